@@ -1,0 +1,18 @@
+/** A failure that the user can mend. Its message names the cause and the fix, and needs no stack trace. */
+export class MillraceError extends Error {
+  override name = 'MillraceError';
+}
+
+/** A value or a payload that does not fit its schema. The message names the field. */
+export class MismatchError extends MillraceError {
+  override name = 'MismatchError';
+}
+
+/** The text of anything that was thrown. */
+export function messageOf(error: unknown): string {
+  try {
+    return String(error instanceof Error ? error.message : error);
+  } catch {
+    return 'a value that cannot be shown as text';
+  }
+}

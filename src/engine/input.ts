@@ -1,0 +1,53 @@
+import type { Schema } from '../avro/schema.js';
+
+/** A Pub/Sub message or a row of a file, before the pipeline has looked at it. */
+export interface Input {
+  /** The message id, or the file's hash and the row's number. */
+  readonly id: string;
+  /** The subscription's name, or the file's path. */
+  readonly origin: string;
+  /** The payload as it came, which a dead letter keeps. It may be a getter that does work. */
+  readonly payload: string | Uint8Array;
+  /** `decoded`: a file reader has set `record` or `problem`. */
+  readonly encoding: 'json' | 'binary' | 'decoded';
+  /** The schema revision that wrote a binary payload, where it is known. */
+  readonly writer?: Schema;
+  /** A checked value of the source's schema. */
+  readonly record?: unknown;
+  /** Why the input cannot be read. */
+  readonly problem?: string;
+  /** Absent for a row of a file. */
+  readonly publishTime?: number;
+  readonly attributes?: Readonly<Record<string, string>>;
+  /** The line of its file on which a row starts. */
+  readonly line?: number;
+}
+
+/** An input that its source has read, or has failed to. */
+export interface Reading {
+  readonly input: Input;
+  /** What the source's `id` gave. Absent if it has none, or the input is invalid. */
+  readonly eventId: string | undefined;
+  /** The event time. NaN if the input is invalid. */
+  readonly time: number;
+  readonly value: unknown;
+  readonly problem: string | undefined;
+}
+
+export type DeadLetterKind = 'invalid' | 'error' | 'late' | 'rejected';
+
+/** Something that a step could not process. */
+export interface DeadLetter {
+  /** The step at fault. */
+  readonly step: string;
+  /** The step at which the undone chain starts, where a replay would enter. */
+  readonly entry: string;
+  readonly kind: DeadLetterKind;
+  readonly reason: string;
+  /** The input's own payload where the chain started from its record, else the chain's input as JSON. */
+  readonly payload: string | Uint8Array;
+  readonly key?: string;
+  readonly eventTime?: number;
+  /** The input that it came from. Absent for a timer or a pane. */
+  readonly from?: Pick<Input, 'id' | 'origin' | 'publishTime' | 'attributes' | 'line'>;
+}

@@ -1,0 +1,117 @@
+import type { DeadLetter, Input, Reading } from './input.js';
+
+/**
+ * The times at which a key needs attention: its earliest event-time timer, its earliest
+ * processing-time timer, and the earliest time at which it holds back the steps after it.
+ */
+export type MarkKind = 'event' | 'processing' | 'hold';
+export type Marks = { readonly [kind in MarkKind]?: number };
+export const MARK_KINDS: readonly MarkKind[] = ['event', 'processing', 'hold'];
+
+/**
+ * A key's whole state, timers included, is a set of named entries that only the engine understands.
+ * A change gives an entry's new bytes, or undefined to remove it. Changes are never relative, so
+ * replaying some again over a later state is harmless as long as all the later ones follow.
+ */
+export type EntryChange = readonly [name: string, bytes: Uint8Array | undefined];
+export type Entries = Iterable<readonly [name: string, bytes: Uint8Array]>;
+
+export interface KeyChange {
+  readonly step: string;
+  readonly key: string;
+  readonly entries: readonly EntryChange[];
+  /** As they stand after the change. Finite numbers. */
+  readonly marks: Marks;
+}
+
+/** One sink's rows in binary Avro, end to end. */
+export interface Rows {
+  readonly sink: string;
+  readonly bytes: Uint8Array;
+  /** Where each row ends. */
+  readonly ends: readonly number[];
+}
+
+/** How far event time has come: the sources' watermark, and what each keyed step has passed on. */
+export interface Watermarks {
+  readonly input: number;
+  readonly steps: Readonly<Record<string, number>>;
+}
+
+/** All that has happened since the last `takeChanges`. */
+export interface Changes {
+  readonly keys: readonly KeyChange[];
+  readonly rows: readonly Rows[];
+  readonly deadLetters: readonly DeadLetter[];
+  readonly watermarks: Watermarks;
+}
+
+/** A call that a `mapAsync` step wants made. The caller applies the limits and ends it, once. */
+export interface AsyncCall {
+  readonly step: string;
+  readonly concurrency: number;
+  readonly timeoutMs: number;
+  readonly retries: number;
+  start(signal: AbortSignal, attempt: number): Promise<unknown>;
+  succeed(result: unknown): void;
+  fail(reason: string): void;
+}
+
+/** Where `run` stopped. Meet the need, then run again. */
+export type Need =
+  /** `load` each of these keys. */
+  | { readonly kind: 'keys'; readonly step: string; readonly keys: readonly string[] }
+  /** `load` the stored keys that have the earliest marks of this kind, then `setUnloadedFrom`. */
+  | { readonly kind: 'marks'; readonly step: string; readonly mark: MarkKind }
+  | { readonly kind: 'calls'; readonly calls: readonly AsyncCall[] }
+  /**
+   * Nothing is half done, so the changes may be taken. `nextTimer` names the timer that is due next,
+   * where the budget ran out first; the name is the same after a restart.
+   */
+  | { readonly kind: 'settled'; readonly nextTimer?: string };
+
+/** How much work on timers is allowed before settling. The engine counts `timers` down. */
+export interface Budget {
+  timers: number;
+  /** No further timer fires once `pendingBytes` has reached this. */
+  readonly bytes: number;
+}
+
+/** The engine, as the worker and the test harness drive it. Synchronous; users' faults never escape it. */
+export interface Runner {
+  /** Decodes an input and finds its id and time. It changes nothing. */
+  read(source: string, input: Input): Reading;
+  /** Takes a reading in: an invalid one as a dead letter, any other as an event for `run`. */
+  push(source: string, reading: Reading): void;
+  /** Sets processing time. It comes before the `push` calls that it applies to. */
+  setNow(now: number): void;
+  /**
+   * Raises the sources' watermark, once the events pushed so far have been processed. Infinity means
+   * that the input has ended: each window closes and each timer of either kind fires.
+   */
+  advanceWatermark(watermark: number): void;
+  /** After the end of input has settled with no timer due, takes event time back to the start. */
+  resetWatermarks(): void;
+  run(budget: Budget): Need;
+  /** Uses up the timer that `nextTimer` named without running it, and makes it a dead letter. */
+  abandonTimer(reason: string): void;
+  /** The earliest processing time at which `run` may have work, or Infinity. */
+  nextWake(): number;
+
+  /** Gives the engine a key that it does not hold. A key with no state has no entries. */
+  load(step: string, key: string, entries: Entries): void;
+  /** Drops a key from memory, while settled. Refuses, with false, one whose changes are not yet taken. */
+  evict(step: string, key: string): boolean;
+  /**
+   * Promises that no key outside memory has a mark of this kind before `time`. It starts at -Infinity,
+   * and the caller lowers it when it evicts a key with marks. Timers at exactly `time` may fire.
+   */
+  setUnloadedFrom(step: string, mark: MarkKind, time: number): void;
+  /** Starts a new value for a side input. The old one serves until `finish`. */
+  fillSideInput(name: string): { add(record: unknown): void; finish(): void };
+
+  /** Roughly the size of what `takeChanges` would return; 0 if only watermarks have moved. */
+  readonly pendingBytes: number;
+  /** Only while settled. The caller owns the bytes. */
+  takeChanges(): Changes;
+}

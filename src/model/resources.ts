@@ -1,0 +1,71 @@
+import type { Schema } from '../avro/schema.js';
+
+/** A BigQuery table. */
+export interface TableResource {
+  readonly kind: 'table';
+  /** `dataset.table` */
+  readonly name: string;
+  readonly schema: Schema;
+  /**
+   * A TIMESTAMP or DATE column to partition by, in days. Without it the table is partitioned by
+   * arrival, since BigQuery refuses streamed rows whose partition is over ten years old.
+   */
+  readonly partitionBy?: string;
+  readonly clusterBy?: readonly string[];
+}
+
+/** A Pub/Sub topic. */
+export interface TopicResource {
+  readonly kind: 'topic';
+  readonly name: string;
+  /** Absent where a parser of the user's own reads the messages. */
+  readonly schema?: Schema;
+  readonly encoding: 'json' | 'binary';
+}
+
+/** A BigQuery query, and the schema of its rows. */
+export interface QueryResource {
+  readonly kind: 'query';
+  readonly sql: string;
+  readonly schema: Schema;
+}
+
+/** A file of records. */
+export interface FileResource {
+  readonly kind: 'file';
+  readonly path: string;
+  readonly schema: Schema;
+}
+
+export interface SourceResource {
+  /** The name of the `read` step. */
+  readonly name: string;
+  readonly topic: TopicResource;
+  readonly subscription: string;
+  /** Whether the subscription keeps the order of messages that share an ordering key. */
+  readonly ordered: boolean;
+  /** SQL whose first column gives the ids already counted, for a start with no state at all. */
+  readonly seenIds?: string;
+}
+
+export interface SinkResource {
+  /** The name of the `write` step. */
+  readonly name: string;
+  readonly to: TableResource | (TopicResource & { readonly schema: Schema });
+  /** For a topic: a BigQuery subscription that copies it to a table, with Pub/Sub's metadata columns. */
+  readonly copyTo?: { readonly subscription: string; readonly table: TableResource };
+}
+
+export interface SideInputResource {
+  readonly name: string;
+  readonly from: QueryResource | FileResource;
+  readonly refreshMs?: number;
+}
+
+/** All that a pipeline touches outside itself. */
+export interface Resources {
+  readonly sources: readonly SourceResource[];
+  readonly sinks: readonly SinkResource[];
+  /** Those that must be fetched. Constants and other streams are the engine's own affair. */
+  readonly sideInputs: readonly SideInputResource[];
+}
