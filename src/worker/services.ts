@@ -1,0 +1,19 @@
+import type { Log } from '../model/log.js';
+import type { FileResource } from '../model/resources.js';
+import type { Clock } from './ports/clock.js';
+import type { DocumentStore } from './ports/document-store.js';
+import type { InputFile } from './ports/files.js';
+import type { Messaging } from './ports/messaging.js';
+import type { Warehouse } from './ports/warehouse.js';
+
+/** All that a worker knows of the world. Whoever opens these closes them. */
+export interface Services {
+  readonly store: DocumentStore;
+  readonly warehouse: Warehouse;
+  /** Needed for a live run, and for a pipeline that writes to a topic. */
+  readonly messaging?: Messaging;
+  /** Opens the file of a side input. */
+  readonly openFile: (file: FileResource) => Promise<InputFile>;
+  readonly clock: Clock;
+  readonly log: Log;
+}
