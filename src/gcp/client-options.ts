@@ -1,0 +1,81 @@
+import { type ChannelCredentials, credentials } from '@grpc/grpc-js';
+import { PassThroughClient } from 'google-auth-library';
+import { MillraceError } from '../avro/errors.js';
+import type { Connection } from './connection.js';
+import { loopbackAddress } from './loopback.js';
+
+type GrpcService = 'pubsub' | 'firestore' | 'bigqueryStorage';
+
+export interface GrpcOptions {
+  readonly projectId: string;
+  readonly authClient?: PassThroughClient;
+  readonly apiEndpoint?: string;
+  readonly port?: number;
+  readonly sslCreds?: ChannelCredentials;
+  readonly [channelOption: `grpc${string}`]: number;
+}
+
+export interface RestOptions {
+  readonly projectId: string;
+  readonly authClient?: PassThroughClient;
+  readonly apiEndpoint?: string;
+}
+
+const CHANNEL = {
+  // gRPC's own backoff grows to two minutes, and would prolong an outage by as much.
+  'grpc.initial_reconnect_backoff_ms': 100,
+  'grpc.max_reconnect_backoff_ms': 1000,
+  // With the shared pool, a client made to replace a dead connection would get the same one.
+  'grpc.use_local_subchannel_pool': 1,
+};
+
+/**
+ * Options for one of Google's generated (`v1`) clients, which read no emulator variables.
+ * Without `authClient`, which is to say on Google Cloud, they use Application Default Credentials.
+ */
+export function grpcOptions(connection: Connection, service: GrpcService): GrpcOptions {
+  const projectId = projectOf(connection);
+  if (connection.emulators === undefined) return { projectId, ...CHANNEL };
+  const { host, port } = loopbackAddress(connection.emulators[service], `The ${service} emulator`);
+  return {
+    projectId,
+    ...CHANNEL,
+    authClient: new PassThroughClient(),
+    apiEndpoint: host,
+    port,
+    sslCreds: credentials.createInsecure(),
+    'grpc.enable_http_proxy': 0,
+    'grpc.service_config_disable_resolution': 1,
+  };
+}
+
+/** Makes a BigQuery REST client: `restClient(connection, (options) => new BigQuery(options))`. */
+export function restClient<Client>(
+  connection: Connection,
+  construct: (options: RestOptions) => Client,
+): Client {
+  const options = restOptions(connection);
+  // The constructor lets this variable override any endpoint, Google Cloud's included.
+  const hidden = process.env['BIGQUERY_EMULATOR_HOST'];
+  delete process.env['BIGQUERY_EMULATOR_HOST'];
+  try {
+    return construct(options);
+  } finally {
+    if (hidden !== undefined) process.env['BIGQUERY_EMULATOR_HOST'] = hidden;
+  }
+}
+
+function restOptions(connection: Connection): RestOptions {
+  const projectId = projectOf(connection);
+  if (connection.emulators === undefined) return { projectId };
+  const { host, port } = loopbackAddress(connection.emulators.bigquery, 'The BigQuery stand-in');
+  return { projectId, authClient: new PassThroughClient(), apiEndpoint: `http://${host}:${port}` };
+}
+
+/** A client without a project would ask `gcloud` and the metadata server for one. */
+function projectOf({ project }: Connection): string {
+  if (/^[A-Za-z0-9][\w.:-]{0,99}$/.test(project)) return project;
+  throw new MillraceError(
+    `${JSON.stringify(project)} is not a project id. Give one such as my-project with --project.`,
+  );
+}
