@@ -1,0 +1,78 @@
+import type { Fields } from '../worker/ports/document-store.js';
+
+/** A document as LMDB holds it: the length of a JSON header, the header, then each field of bytes. */
+export interface DocumentRecord {
+  readonly version: number;
+  /** The document's keys in the mark index, which go when it does. */
+  readonly markKeys: readonly string[];
+  readonly fields: Fields;
+}
+
+/** Numbers are kept as text, since JSON has no infinities. */
+type FieldHeader =
+  | [name: string, kind: 'text' | 'number', value: string]
+  | [name: string, kind: 'bytes', length: number];
+type Header = [version: number, markKeys: readonly string[], fields: FieldHeader[]];
+
+const HEADER_START = 4;
+
+export function encodeRecord({ version, markKeys, fields }: DocumentRecord): Buffer {
+  const bodies: Uint8Array[] = [];
+  let bodyBytes = 0;
+  const fieldHeaders = Object.entries(fields).map(([name, value]): FieldHeader => {
+    if (typeof value === 'string') return [name, 'text', value];
+    if (typeof value === 'number') return [name, 'number', String(value)];
+    bodies.push(value);
+    bodyBytes += value.byteLength;
+    return [name, 'bytes', value.byteLength];
+  });
+  const header = JSON.stringify([version, markKeys, fieldHeaders] satisfies Header);
+  const headerBytes = Buffer.byteLength(header);
+  const record = Buffer.allocUnsafe(HEADER_START + headerBytes + bodyBytes);
+  record.writeUInt32LE(headerBytes);
+  let offset = HEADER_START + record.write(header, HEADER_START);
+  for (const body of bodies) {
+    record.set(body, offset);
+    offset += body.byteLength;
+  }
+  return record;
+}
+
+/** Copies what it returns, so `record` may be LMDB's own reusable buffer. */
+export function decodeRecord(record: Buffer, only?: readonly string[]): DocumentRecord {
+  let offset = HEADER_START + record.readUInt32LE();
+  const header = record.toString('utf8', HEADER_START, offset);
+  const [version, markKeys, fieldHeaders] = JSON.parse(header) as Header;
+  const fields: Record<string, Fields[string]> = {};
+  for (const [name, kind, value] of fieldHeaders) {
+    const start = offset;
+    if (kind === 'bytes') offset += value;
+    if (only !== undefined && !only.includes(name)) continue;
+    if (kind === 'bytes') fields[name] = Buffer.copyBytesFrom(record, start, value);
+    else fields[name] = kind === 'number' ? Number(value) : value;
+  }
+  return { version, markKeys, fields };
+}
+
+const scratch = Buffer.alloc(8);
+
+/** 16 hex digits that sort as the numbers do. */
+export function sortableTime(time: number): string {
+  // Adding zero turns -0 into 0.
+  scratch.writeDoubleBE(time + 0);
+  if (time < 0) invertScratch();
+  else scratch.writeUInt8(scratch.readUInt8() ^ 0x80);
+  return scratch.toString('hex');
+}
+
+export function timeOf(sortable: string): number {
+  scratch.write(sortable, 'hex');
+  if (scratch.readUInt8() < 0x80) invertScratch();
+  else scratch.writeUInt8(scratch.readUInt8() ^ 0x80);
+  return scratch.readDoubleBE();
+}
+
+function invertScratch(): void {
+  scratch.writeInt32BE(~scratch.readInt32BE(0), 0);
+  scratch.writeInt32BE(~scratch.readInt32BE(4), 4);
+}

@@ -1,0 +1,194 @@
+import { describe, expect, it, onTestFinished } from 'vitest';
+import type { SourceResource, TopicResource } from '../../src/model/resources.js';
+import type { Delivery, Messaging, OutgoingMessage } from '../../src/worker/ports/messaging.js';
+
+export interface MessagingSubject {
+  /** Messaging on which these sources' topics and subscriptions exist, and are empty. */
+  open(sources: readonly SourceResource[]): Messaging | Promise<Messaging>;
+  /** Lets time pass. */
+  pass(ms: number): Promise<void>;
+  /** For a service on a virtual clock: lets time pass until a call has its answer. */
+  settle?<T>(call: Promise<T>): Promise<T>;
+}
+
+const topic: TopicResource = { kind: 'topic', name: 'contract', encoding: 'json' };
+const plain: SourceResource = { name: 'plain', topic, subscription: 'plain-sub', ordered: false };
+const ordered: SourceResource = { ...plain, subscription: 'ordered-sub', ordered: true };
+
+const MAX_PULLS = 200;
+const range = (length) => Array.from({ length }, (_, index) => index);
+const message = (text, rest = {}): OutgoingMessage => ({ data: Buffer.from(text), ...rest });
+const textOf = ({ payload }: Delivery) => Buffer.from(payload).toString();
+const receiptsOf = (deliveries: Delivery[]) => deliveries.map(({ receipt }) => receipt);
+
+/** What every Messaging must do while nothing is going wrong. */
+export function messagingContract(subject: MessagingSubject): void {
+  const settle = <T>(call: Promise<T>) => subject.settle?.(call) ?? call;
+
+  async function open(source = plain, others: SourceResource[] = []) {
+    const messaging = await subject.open([source, ...others]);
+    onTestFinished(() => settle(messaging.close()));
+    const subscription = await settle(messaging.subscribe(source));
+
+    async function take(count: number, { acknowledge = false } = {}) {
+      const taken: Delivery[] = [];
+      for (let pulls = 0; taken.length < count && pulls < MAX_PULLS; pulls++) {
+        const deliveries = await settle(subscription.pull(count - taken.length));
+        if (acknowledge) await settle(subscription.acknowledge(receiptsOf(deliveries)));
+        taken.push(...deliveries);
+      }
+      expect(taken).toHaveLength(count);
+      return taken;
+    }
+    const publish = (...messages) => settle(messaging.publish(topic, messages));
+    return { messaging, subscription, publish, take };
+  }
+
+  describe('delivery', () => {
+    it('brings the bytes, the attributes, an id and a publish time', async () => {
+      const { publish, take } = await open();
+      const data = Uint8Array.from(range(256));
+      await publish({ data, attributes: { origin: 'é😀', empty: '' } });
+
+      const [delivery] = await take(1);
+      expect([...delivery.payload]).toEqual([...data]);
+      expect(delivery.attributes).toEqual({ origin: 'é😀', empty: '' });
+      expect(delivery.origin).toContain('plain-sub');
+      expect(delivery.encoding).toBe('json');
+      expect(delivery.id).not.toBe('');
+      expect(Number.isSafeInteger(delivery.publishTime)).toBe(true);
+    });
+
+    it('gives a repeated publish a new id', async () => {
+      const { publish, take } = await open();
+      await publish(message('same'), message('same'));
+
+      const [first, second] = await take(2);
+      expect(first.id).not.toBe(second.id);
+    });
+
+    it('gives each subscription its own copy', async () => {
+      const { messaging, publish, take } = await open(plain, [ordered]);
+      await publish(message('a'));
+      await take(1, { acknowledge: true });
+
+      const other = await settle(messaging.subscribe(ordered));
+      expect((await settle(other.pull(1))).map(textOf)).toEqual(['a']);
+    });
+
+    it('wakes a waiting pull, and gives no more than was asked for', async () => {
+      const { subscription, publish } = await open();
+      const waiting = subscription.pull(2);
+      await subject.pass(100);
+      await publish(...range(5).map((n) => message(`m${n}`)));
+
+      expect([1, 2]).toContain((await settle(waiting)).length);
+    });
+
+    it('answers a probe with nothing, or with what waits', async () => {
+      const { subscription, publish } = await open();
+      expect(await settle(subscription.probe(10))).toEqual([]);
+
+      await publish(message('a'));
+      await subject.pass(100);
+      expect((await settle(subscription.probe(10))).map(textOf)).toEqual(['a']);
+    });
+
+    it('takes calls with nothing in them', async () => {
+      const { subscription, publish } = await open();
+
+      await expect(publish()).resolves.toBeUndefined();
+      await expect(settle(subscription.acknowledge([]))).resolves.toBeUndefined();
+      await expect(settle(subscription.extend([], 0))).resolves.toBeUndefined();
+    });
+
+    it('moves more messages than one request holds', async () => {
+      const { publish, take } = await open();
+      const texts = range(2500).map((n) => `m${n}`);
+      await publish(...texts.map((text) => message(text)));
+
+      const deliveries = await take(2500, { acknowledge: true });
+      expect(deliveries.map(textOf).sort()).toEqual(texts.sort());
+    });
+
+    it('moves messages of many megabytes', async () => {
+      const { publish, take } = await open();
+      const bodies = [Buffer.alloc(9_900_000, 'large'), Buffer.alloc(3_000_000, 'less')];
+      await publish(...bodies.map((data) => ({ data })));
+
+      const payloads = (await take(2)).map(({ payload }) => payload);
+      payloads.sort((a, b) => b.length - a.length);
+      expect(payloads.map((payload, n) => Buffer.compare(payload, bodies[n]))).toEqual([0, 0]);
+    });
+
+    it('keeps the order of messages that share an ordering key', async () => {
+      const { publish, take } = await open(ordered);
+      const keys = ['a', 'b'];
+      await publish(
+        ...range(30).flatMap((n) => keys.map((key) => message(key + n, { orderingKey: key }))),
+      );
+
+      const texts = (await take(60, { acknowledge: true })).map(textOf);
+      for (const key of keys) {
+        expect(texts.filter((text) => text.startsWith(key))).toEqual(range(30).map((n) => key + n));
+      }
+    });
+  });
+
+  describe('loans', () => {
+    it('brings a message that was handed back again, under the same id', async () => {
+      const { subscription, publish, take } = await open();
+      await publish(message('a'));
+      const [first] = await take(1);
+      await settle(subscription.extend([first.receipt], 0));
+      await subject.pass(200);
+
+      expect(await settle(subscription.probe(1))).toMatchObject([
+        { id: first.id, publishTime: first.publishTime },
+      ]);
+    });
+
+    it('ends a loan after leaseMs, unless it was acknowledged or extended', async () => {
+      const { subscription, publish, take } = await open();
+      await publish(message('acknowledged'), message('extended'), message('lapsed'));
+      const [acknowledged, extended] = (await take(3)).sort((a, b) =>
+        textOf(a).localeCompare(textOf(b)),
+      );
+      await settle(subscription.acknowledge([acknowledged.receipt]));
+      await settle(subscription.extend([extended.receipt], subscription.leaseMs * 3));
+
+      await subject.pass(subscription.leaseMs / 2);
+      expect(await settle(subscription.probe(10))).toEqual([]);
+      await subject.pass(subscription.leaseMs / 2 + 1500);
+      expect((await settle(subscription.probe(10))).map(textOf)).toEqual(['lapsed']);
+    }, 120_000);
+  });
+
+  describe('interruptions', () => {
+    it('ends a waiting pull on reconnect, and goes on', async () => {
+      const { subscription, publish, take } = await open();
+      const waiting = subscription.pull(1);
+      await subject.pass(100);
+      subscription.reconnect();
+      expect(await settle(waiting)).toEqual([]);
+
+      await publish(message('a'));
+      expect((await take(1)).map(textOf)).toEqual(['a']);
+    });
+
+    it('stops pulling, and still settles its loans', async () => {
+      const { messaging, subscription, publish, take } = await open();
+      await publish(message('a'));
+      const held = await take(1);
+      const waiting = subscription.pull(1);
+      await subject.pass(100);
+      subscription.stopPulling();
+      expect(await settle(waiting)).toEqual([]);
+
+      await settle(subscription.extend(receiptsOf(held), 0));
+      expect(await settle(subscription.pull(1))).toEqual([]);
+      const next = await settle(messaging.subscribe(plain));
+      expect((await settle(next.pull(1))).map(textOf)).toEqual(['a']);
+    });
+  });
+}
