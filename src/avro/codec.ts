@@ -1,0 +1,119 @@
+import { ByteReader } from './byte-reader.js';
+import { ByteWriter } from './byte-writer.js';
+import { converterOf } from './convert.js';
+import { decoderOf, type Decoder } from './decode.js';
+import { encoderOf } from './encode.js';
+import { jsonParserFor } from './json-text.js';
+import { skipperOf } from './read.js';
+import { typeOf, type Schema } from './schema.js';
+import { avroJsonWriterOf, plainWriterOf } from './to-json.js';
+
+/** A schema's encodings. Each method throws a MismatchError that names the field at fault. */
+export interface Codec<T> {
+  /** Checks a value and returns a deep copy, with defaults filled in and undeclared fields dropped. */
+  copy(this: void, value: unknown): T;
+  /** Checks a value and appends its binary form. After a throw, `out.length` is as it was. */
+  write(this: void, out: ByteWriter, value: unknown): void;
+  encode(this: void, value: unknown): Buffer;
+  /** Reads binary that `writer` wrote, which is by default this same schema. */
+  decode(this: void, bytes: Uint8Array, writer?: Schema): T;
+  /** Reads JSON text, plain or Avro's own. */
+  fromJson(this: void, text: string): T;
+  /**
+   * As `fromJson`, for text known to be Avro's own, such as a message of a topic that has a schema.
+   * A string is then always bytes to a `bytes` or `decimal` field, even one like "abcd" or "12".
+   */
+  fromAvroJson(this: void, text: string): T;
+  /** As `fromJson`, for JSON that is already parsed. */
+  fromPlain(this: void, json: unknown): T;
+  /** A value for people and JSON.stringify: bare unions, ISO times, decimals as numbers. */
+  toPlain(this: void, value: T): unknown;
+  /** Avro's own JSON encoding, which a Pub/Sub topic with a schema demands. */
+  toAvroJson(this: void, value: T): string;
+}
+
+/** `encode` keeps its buffer for the next value, unless a large one has grown it past this. */
+const MAX_KEPT_BYTES = 1 << 20;
+let spareWriter: ByteWriter | undefined;
+
+const codecs = new WeakMap<Schema, unknown>();
+const decoders = new WeakMap<Schema, WeakMap<Schema, Decoder>>();
+
+/** Compiled once for each schema. */
+export function codecOf<T>(schema: Schema<T>): Codec<T> {
+  if (!codecs.has(schema)) codecs.set(schema, compile(schema));
+  return codecs.get(schema) as Codec<T>;
+}
+
+function compile<T>(schema: Schema<T>): Codec<T> {
+  const type = typeOf(schema);
+  const copy = converterOf(type, 'value');
+  const fromPlain = converterOf(type, 'json');
+  const encode = encoderOf(type);
+  const parse = jsonParserFor(type);
+  const { read } = decoderFor(schema, schema);
+  return {
+    copy: (value) => copy(value, 0) as T,
+    write(out, value) {
+      const start = out.length;
+      try {
+        encode(out, value, 0);
+      } catch (error) {
+        out.length = start;
+        throw error;
+      }
+    },
+    encode(value) {
+      // Taken while in use, since a getter of the value might itself encode something.
+      const out = spareWriter ?? new ByteWriter();
+      spareWriter = undefined;
+      encode(out, value, 0);
+      if (out.buffer.length <= MAX_KEPT_BYTES) spareWriter = out;
+      return out.take();
+    },
+    decode(bytes, writer = schema) {
+      const input = new ByteReader(bytes);
+      const value = (writer === schema ? read : decoderFor(schema, writer).read)(input, 0);
+      input.expectEnd();
+      return value as T;
+    },
+    fromJson: (text) => fromPlain(parse(text), 0) as T,
+    fromAvroJson: (text) => converterOf(type, 'avro-json')(parse(text), 0) as T,
+    fromPlain: (json) => fromPlain(json, 0) as T,
+    toPlain: (value) => plainWriterOf(type)(copy(value, 0)),
+    toAvroJson: (value) => avroJsonWriterOf(type)(copy(value, 0)),
+  };
+}
+
+function decoderFor(reader: Schema, writer: Schema): Decoder {
+  let byWriter = decoders.get(reader);
+  if (byWriter === undefined) decoders.set(reader, (byWriter = new WeakMap()));
+  let decoder = byWriter.get(writer);
+  if (decoder === undefined) {
+    byWriter.set(writer, (decoder = decoderOf(typeOf(reader), typeOf(writer))));
+  }
+  return decoder;
+}
+
+/**
+ * Reads values that lie end to end, as in a block of a container file. Each call leaves the input
+ * after its value. After a throw, go back to where the value began and use `skipFrom`.
+ */
+export function decodeFrom<T>(
+  reader: Schema<T>,
+  writer: Schema = reader,
+): (input: ByteReader) => T {
+  const { read } = decoderFor(reader, writer);
+  return (input) => read(input, 0) as T;
+}
+
+/** Steps over one value, also one that does not fit. It throws only if the bytes are not Avro. */
+export function skipFrom(writer: Schema): (input: ByteReader) => void {
+  const skip = skipperOf(typeOf(writer));
+  return (input) => void skip(input, 0);
+}
+
+/** Why `reader` cannot read all that `writer` can write, or undefined if it can. */
+export function whyUnreadable(reader: Schema, writer: Schema): string | undefined {
+  return decoderFor(reader, writer).problems[0];
+}

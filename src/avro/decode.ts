@@ -1,0 +1,164 @@
+import { defaultMaker } from './convert.js';
+import { FunctionSource, objectSource } from './generate.js';
+import { mismatch } from './mismatch.js';
+import { scalarReader } from './promote.js';
+import { arrayReader, checkDepth, mapReader, skipperOf, unionReader, type Read } from './read.js';
+import { NULL, branchName, describeType, isNullable, isOptional } from './types.js';
+import { isScalar, shortName } from './types.js';
+import type { AvroType, EnumType, Field, RecordType, UnionType } from './types.js';
+
+export interface Decoder {
+  readonly read: Read;
+  /** What some written values may hold that the reader cannot. Only those values fail. */
+  readonly problems: readonly string[];
+}
+
+/** Reads what `writer` wrote as values of `reader`, by Avro's rules of schema resolution. */
+export function decoderOf(reader: AvroType, writer: AvroType): Decoder {
+  const resolver = new Resolver();
+  return { read: resolver.resolve(reader, writer, ''), problems: resolver.problems };
+}
+
+class Resolver {
+  readonly problems: string[] = [];
+  readonly #records = new Map<RecordType, Map<RecordType, Read>>();
+
+  resolve(reader: AvroType, writer: AvroType, path: string): Read {
+    if (writer.kind === 'union') {
+      return unionReader(writer.branches.map((branch) => this.resolve(reader, branch, path)));
+    }
+    return (
+      this.#match(reader.kind === 'union' ? branchFor(reader, writer) : reader, writer, path) ??
+      this.#refuse(path, `${describeType(writer)} cannot be read as ${describeType(reader)}`)
+    );
+  }
+
+  #match(reader: AvroType | undefined, writer: AvroType, path: string): Read | undefined {
+    if (reader === undefined) return undefined;
+    if (reader.kind === 'record' && writer.kind === 'record') {
+      return this.#recordOnce(reader, writer, path);
+    }
+    if (reader.kind === 'array' && writer.kind === 'array') {
+      return arrayReader(writer, this.resolve(reader.items, writer.items, `${path}[]`));
+    }
+    if (reader.kind === 'map' && writer.kind === 'map') {
+      return mapReader(this.resolve(reader.values, writer.values, `${path}[]`));
+    }
+    if (reader.kind === 'enum' && writer.kind === 'enum') return this.#enum(reader, writer, path);
+    return isScalar(reader) && isScalar(writer) ? scalarReader(reader, writer) : undefined;
+  }
+
+  #refuse(path: string, problem: string): Read {
+    this.problems.push(path === '' ? problem : `${path}: ${problem}`);
+    return () => {
+      throw mismatch(problem);
+    };
+  }
+
+  #enum(reader: EnumType, writer: EnumType, path: string): Read {
+    const known = new Set(reader.symbols);
+    return unionReader(
+      writer.symbols.map((written) => {
+        const symbol = known.has(written) ? written : reader.default;
+        if (symbol !== undefined) return () => symbol;
+        return this.#refuse(path, `the enum has no symbol ${written}, and no default`);
+      }),
+    );
+  }
+
+  #recordOnce(reader: RecordType, writer: RecordType, path: string): Read {
+    const byWriter = this.#records.get(reader) ?? new Map<RecordType, Read>();
+    this.#records.set(reader, byWriter);
+    const known = byWriter.get(writer);
+    if (known !== undefined) return known;
+    byWriter.set(writer, (input, depth) => finished(input, depth));
+    const finished = this.#record(reader, writer, path);
+    byWriter.set(writer, finished);
+    return finished;
+  }
+
+  #record(reader: RecordType, writer: RecordType, path: string): Read {
+    const source = new FunctionSource();
+    const pathTo = ({ name }: Field): string => (path === '' ? name : `${path}.${name}`);
+    const variable = (field: Field): string => `field${reader.fields.indexOf(field)}`;
+    const call = (read: Read): string => `${source.refer(read)}(input, depth + 1);`;
+    const assign = (field: Field, read: Read): [string, string] => [
+      field.name,
+      `${variable(field)} = ${call(read)}`,
+    ];
+
+    const targets = matchFields(reader, writer);
+    const filled = new Set(targets.values());
+    const written = writer.fields.map((from): [string, string] => {
+      const field = targets.get(from);
+      if (field === undefined) return [from.name, call(skipperOf(from.type))];
+      return assign(field, this.#field(field, from.type, pathTo(field)));
+    });
+    const added = reader.fields
+      .filter((field) => !filled.has(field))
+      .map((field) => assign(field, this.#addedField(field, pathTo(field))));
+
+    return source.compile(
+      'input, depth',
+      `${source.refer(checkDepth)}(depth);
+       ${reader.fields.map((field) => `let ${variable(field)};`).join(' ')}
+       ${source.eachField([...written, ...added])}
+       return ${objectSource(reader.fields.map((field) => [field.name, variable(field)]))};`,
+    );
+  }
+
+  #field(field: Field, written: AvroType, path: string): Read {
+    const { type } = field;
+    if (field.default === undefined || isNullable(type) || !isNullable(written)) {
+      return this.resolve(type, written, path);
+    }
+    // A field with a default is a NULLABLE column, so an export of its table may hold nulls.
+    const branches = [NULL, ...(type.kind === 'union' ? type.branches : [type])];
+    const read = this.resolve({ kind: 'union', branches }, written, path);
+    const makeDefault = defaultMaker(field);
+    return (input, depth) => read(input, depth) ?? makeDefault(depth);
+  }
+
+  #addedField(field: Field, path: string): Read {
+    if (!isOptional(field)) return this.#refuse(path, 'was not written, and has no default');
+    const makeDefault = defaultMaker(field);
+    return (_, depth) => makeDefault(depth);
+  }
+}
+
+/** The reader's field for each written one: of the same name, else with that name as an alias. */
+function matchFields(reader: RecordType, writer: RecordType): Map<Field, Field> {
+  const written = new Map(writer.fields.map((field) => [field.name, field]));
+  const targets = new Map<Field, Field>();
+  const renamed: Field[] = [];
+  for (const field of reader.fields) {
+    const from = written.get(field.name);
+    if (from === undefined) renamed.push(field);
+    else targets.set(from, field);
+  }
+  for (const field of renamed) {
+    const from = field.aliases
+      .map((alias) => written.get(alias))
+      .find((candidate) => candidate !== undefined && !targets.has(candidate));
+    if (from !== undefined) targets.set(from, field);
+  }
+  return targets;
+}
+
+/** The reader's branch for a written type. Names count only where there is a choice to make. */
+function branchFor({ branches }: UnionType, writer: AvroType): AvroType | undefined {
+  const name = branchName(writer);
+  const able = branches.filter((branch) =>
+    isScalar(branch) && isScalar(writer) && writer.kind !== 'enum'
+      ? scalarReader(branch, writer) !== undefined
+      : branch.kind === writer.kind,
+  );
+  const isCalled = (branch: AvroType): boolean =>
+    'name' in branch &&
+    [branch.name, ...branch.aliases].some((own) => shortName(own) === shortName(name));
+  return (
+    able.find((branch) => branchName(branch) === name) ??
+    able.find(isCalled) ??
+    ('name' in writer && able.length > 1 ? undefined : able[0])
+  );
+}

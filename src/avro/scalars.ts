@@ -1,0 +1,152 @@
+import { bytesScalar, decimalScalar } from './binary-scalars.js';
+import { MAX_DEPTH } from './limits.js';
+import { unexpected } from './mismatch.js';
+import * as numbers from './number-scalars.js';
+import type { Scalar } from './scalar.js';
+import type { EnumType, ScalarType, SimpleType } from './types.js';
+
+const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+const SHOWN_SYMBOLS = 8;
+
+const takeNull = (value: unknown): null | undefined => (value === null ? null : undefined);
+
+const NULL: Scalar<null> = {
+  expected: 'null',
+  take: takeNull,
+  fromJson: takeNull,
+  write: () => {},
+  read: () => null,
+};
+
+const takeBoolean = (value: unknown): boolean | undefined =>
+  typeof value === 'boolean' ? value : undefined;
+
+const BOOLEAN: Scalar<boolean> = {
+  expected: 'true or false',
+  take: takeBoolean,
+  fromJson: (json) => (json === 'true' ? true : json === 'false' ? false : takeBoolean(json)),
+  write: (out, value) => out.byte(value ? 1 : 0),
+  read: (input) => input.boolean(),
+};
+
+/** UTF-8 would turn every lone surrogate into U+FFFD, and so two users' strings into one. */
+const takeString = (value: unknown): string | undefined =>
+  typeof value === 'string' && value.isWellFormed() ? value : undefined;
+
+const STRING: Scalar<string> = {
+  expected: 'a string',
+  take: takeString,
+  fromJson: takeString,
+  write: (out, value) => out.string(value),
+  read: (input) => input.string(),
+};
+
+function stringOfForm(expected: string, hasForm: (text: string) => boolean): Scalar<string> {
+  const take = (value: unknown): string | undefined => {
+    const text = takeString(value);
+    return text !== undefined && hasForm(text) ? text : undefined;
+  };
+  return {
+    expected,
+    take,
+    fromJson: take,
+    write: STRING.write,
+    read(input) {
+      const text = input.string();
+      if (!hasForm(text)) throw unexpected(expected, text);
+      return text;
+    },
+  };
+}
+
+/** Whether a JSON column can hold this parsed value unchanged. */
+function isStorableJson(json: unknown, depth: number): boolean {
+  if (typeof json === 'number') return Number.isFinite(json);
+  if (typeof json === 'string') return json.isWellFormed();
+  if (typeof json !== 'object') return typeof json === 'boolean';
+  if (json === null) return true;
+  return (
+    depth < MAX_DEPTH &&
+    Object.entries(json).every(
+      ([key, item]) => key.isWellFormed() && isStorableJson(item, depth + 1),
+    )
+  );
+}
+
+function isJsonText(text: string): boolean {
+  try {
+    return isStorableJson(JSON.parse(text), 0);
+  } catch {
+    return false;
+  }
+}
+
+const JSON_STRING = stringOfForm(`JSON text, nested at most ${MAX_DEPTH} deep`, isJsonText);
+
+const JSON_TEXT: Scalar<string> = {
+  ...JSON_STRING,
+  fromJson(json) {
+    if (typeof json === 'string') return JSON_STRING.take(json);
+    return json !== null && isStorableJson(json, 0) ? JSON.stringify(json) : undefined;
+  },
+};
+
+function enumScalar({ symbols }: EnumType): Scalar<string> {
+  const indexes = new Map(symbols.map((symbol, index) => [symbol, index]));
+  const take = (value: unknown): string | undefined =>
+    typeof value === 'string' && indexes.has(value) ? value : undefined;
+  const more = symbols.length > SHOWN_SYMBOLS ? ', …' : '';
+  return {
+    expected: `one of ${symbols.slice(0, SHOWN_SYMBOLS).join(', ')}${more}`,
+    take,
+    fromJson: take,
+    write: (out, value) => out.long(indexes.get(value)!),
+    read: (input) => input.choose(symbols),
+  };
+}
+
+const SIMPLE: Readonly<Record<SimpleType['kind'], Scalar>> = {
+  null: NULL,
+  boolean: BOOLEAN,
+  int: numbers.INT,
+  long: numbers.LONG,
+  bigint: numbers.BIGINT,
+  float: numbers.FLOAT,
+  double: numbers.DOUBLE,
+  'timestamp-millis': numbers.TIMESTAMP_MILLIS,
+  'timestamp-micros': numbers.TIMESTAMP_MICROS,
+  date: numbers.DATE,
+  string: STRING,
+  uuid: stringOfForm('a UUID', (text) => UUID.test(text)),
+  json: JSON_TEXT,
+  bytes: bytesScalar(),
+};
+
+const made = new WeakMap<ScalarType, Scalar>();
+
+export function scalarOf(type: ScalarType): Scalar {
+  if ('base' in type) return SIMPLE[type.kind];
+  let scalar = made.get(type);
+  if (scalar === undefined) {
+    if (type.kind === 'enum') scalar = enumScalar(type);
+    else scalar = type.kind === 'fixed' ? bytesScalar(type.size) : decimalScalar(type);
+    made.set(type, scalar);
+  }
+  return scalar;
+}
+
+/**
+ * Where a value comes from: TypeScript, JSON of either spelling, or JSON known to be Avro's. The last
+ * two differ only in how they read a string as bytes or as a decimal.
+ */
+export type Form = 'value' | 'json' | 'avro-json';
+
+export function acceptorOf(type: ScalarType, form: Form): (value: unknown) => unknown {
+  const { take, fromJson, fromAvroJson = fromJson } = scalarOf(type);
+  return form === 'value' ? take : form === 'json' ? fromJson : fromAvroJson;
+}
+
+export function expectationOf(type: ScalarType, form: Form): string {
+  const { expected, expectedInJson = expected } = scalarOf(type);
+  return form === 'value' ? expected : expectedInJson;
+}
