@@ -1,0 +1,15 @@
+export type DateOrder = 'day-first' | 'month-first';
+export type DecimalMark = '.' | ',';
+
+/** What a user may say about a file, where its content does not. */
+export interface FileOptions {
+  /** For a field, the column or JSON key that holds it. `#3` is the third column. */
+  readonly map?: ReadonlyMap<string, string>;
+  /** The zone of times that name none: `Europe/Berlin` or `+01:00`. UTC by default. */
+  readonly timezone?: string;
+  readonly dateOrder?: DateOrder;
+  readonly decimalMark?: DecimalMark;
+  readonly encoding?: string;
+  /** Hears, while a file opens, of choices that the user should be able to check. */
+  readonly notice?: (message: string) => void;
+}

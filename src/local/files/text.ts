@@ -1,0 +1,47 @@
+import type { Content } from './content.js';
+import { decode } from './encoding.js';
+import { BATCH_ROWS, HEAD_LINES, MAX_ROW_LENGTH } from './limits.js';
+import type { Splitter } from './row.js';
+
+const MAX_HEAD_LENGTH = 256 * 1024;
+
+/** A file whose encoding is known. */
+export class TextFile {
+  readonly name: string;
+
+  constructor(
+    private readonly content: Content,
+    private readonly encoding: string,
+  ) {
+    this.name = content.name;
+  }
+
+  /** Enough of its start to tell its format and to find its header. */
+  async head(): Promise<string> {
+    let head = '';
+    for await (const piece of decode(this.content.chunks(), this.encoding)) {
+      head += piece;
+      if (head.length >= MAX_ROW_LENGTH || (head.length >= MAX_HEAD_LENGTH && /\S/.test(head)))
+        break;
+    }
+    const lines = new RegExp(`^\\s*(?:[^\\r\\n]*(?:\\r\\n?|\\n)){${HEAD_LINES}}`);
+    return lines.exec(head)?.[0] ?? head;
+  }
+
+  /** Its rows from the start, in batches. */
+  async *rows<Row>(
+    splitter: Splitter<Row>,
+    onProgress?: (share: number) => void,
+  ): AsyncGenerator<Row[]> {
+    for await (const piece of decode(this.content.chunks(onProgress), this.encoding)) {
+      yield* inBatches(splitter.push(piece));
+    }
+    yield* inBatches(splitter.end());
+  }
+}
+
+function* inBatches<Row>(rows: Row[]): Generator<Row[]> {
+  for (let start = 0; start < rows.length; start += BATCH_ROWS) {
+    yield rows.length <= BATCH_ROWS ? rows : rows.slice(start, start + BATCH_ROWS);
+  }
+}

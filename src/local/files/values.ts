@@ -1,0 +1,177 @@
+import { MismatchError } from '../../avro/errors.js';
+import { DATE_ORDER, isNumeric, type Dialect } from './dialect.js';
+import { millisToMicros, parseTime } from '../../avro/time.js';
+import { isScalar, withoutNull, type AvroType } from '../../avro/types.js';
+import { show } from '../../avro/mismatch.js';
+import { ambiguity, type Question } from './survey.js';
+import { dependsOnOrder, instantOf, plainDate } from './times.js';
+
+/** Turns text as people write it into the plain JSON that a codec reads. */
+export type TextReader = (text: string) => unknown;
+
+const EPOCH = /^-?\d+(?:\.\d+)?(?:e\+?\d+)?$/i;
+/** How a spreadsheet shows a long number, and then saves it, with the other digits gone. */
+const ROUNDED = /^-?\d[.,]\d{1,5}E\+[1-9]\d$/;
+
+const BOOLEANS = new Map([
+  ...['true', 't', 'yes', 'y', '1'].map((word) => [word, true] as const),
+  ...['false', 'f', 'no', 'n', '0'].map((word) => [word, false] as const),
+]);
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Reads a number, a time or a boolean from text. Undefined for other types. */
+function scalarReader(name: string, type: AvroType, dialect: Dialect): TextReader | undefined {
+  const refuse = (text: string, why: string): never => {
+    throw new MismatchError(`${name}: ${show(text)} ${why}`);
+  };
+  const answer = <Answer>(question: Question<Answer>, text: string): Answer => {
+    const [first, second] = question.answers;
+    const [a, b] = [question.read(text, first), question.read(text, second)];
+    if (a === undefined) return second;
+    if (b === undefined || a === b) return first;
+    const usual = question.usual(text);
+    if (usual !== undefined) return usual;
+    throw new MismatchError(
+      `${name}: ${ambiguity(question, text, 'the file does not show which')}`,
+    );
+  };
+  const whole = (text: string): string =>
+    ROUNDED.test(text)
+      ? refuse(text, 'has lost digits in a spreadsheet. Export the column as text.')
+      : text;
+
+  const { mark, markQuestion, order, zone } = dialect;
+  const notNumber = `is not a number${mark === ',' ? ' with a decimal comma' : ''}.`;
+  const number = (text: string): string =>
+    markQuestion.read(text, mark ?? answer(markQuestion, text)) ?? refuse(text, notNumber);
+  const example = order ? `written ${order}.` : 'such as 2026-01-15';
+
+  switch (type.kind) {
+    case 'float':
+    case 'double':
+      return (text) => Number(number(text));
+    case 'decimal':
+      return number;
+    case 'int':
+    case 'long':
+    case 'bigint':
+      // As text, a long keeps the digits that a JavaScript number would round.
+      return (text) => number(whole(text)).replace(/\.0+$/, '');
+    case 'boolean':
+      return (text) =>
+        BOOLEANS.get(text.toLowerCase()) ?? refuse(text, 'is neither true nor false.');
+    case 'date':
+      return (text) => {
+        if (/^-?\d{1,7}$/.test(text)) return Number(text);
+        return (
+          plainDate(text, order ?? answer(DATE_ORDER, text)) ??
+          refuse(text, `is not a date ${example}`)
+        );
+      };
+    case 'timestamp-millis':
+    case 'timestamp-micros':
+      return (text) => {
+        let time = parseTime(text, zone);
+        if (time === undefined && EPOCH.test(whole(text))) return text;
+        time ??=
+          instantOf(
+            text,
+            order ?? (dependsOnOrder(text) ? answer(DATE_ORDER, text) : 'day-first'),
+            zone,
+          ) ?? refuse(text, `is not a time ${order ? example : `${example}T10:00:00Z.`}`);
+        return type.kind === 'timestamp-millis' ? Math.floor(time) : String(millisToMicros(time));
+      };
+    default:
+      return undefined;
+  }
+}
+
+/** Mends a JSON value in place, where it has text for a number or a time. Undefined if it never could. */
+export function jsonMender(
+  name: string,
+  declared: AvroType,
+  dialect: Dialect,
+  within: readonly AvroType[] = [],
+): ((value: unknown) => unknown) | undefined {
+  const type = withoutNull(declared);
+  const read = scalarReader(name, type, dialect);
+  if (read) return (value) => (typeof value === 'string' ? read(value.trim()) : value);
+
+  if (type.kind === 'array' || type.kind === 'map') {
+    const mend = jsonMender(
+      name,
+      type.kind === 'array' ? type.items : type.values,
+      dialect,
+      within,
+    );
+    if (!mend) return undefined;
+    return (value) => {
+      if (Array.isArray(value)) return value.map(mend);
+      if (!isObject(value)) return value;
+      return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, mend(item)]));
+    };
+  }
+  if (type.kind !== 'record') return undefined;
+  // A record that holds itself is followed only as deep as its values go.
+  if (within.includes(type)) {
+    let mend: ((value: unknown) => unknown) | undefined;
+    return (value) =>
+      isObject(value) ? (mend ??= jsonMender(name, type, dialect))?.(value) : value;
+  }
+  const menders = type.fields.flatMap((field) => {
+    const mend = jsonMender(`${name}.${field.name}`, field.type, dialect, [...within, type]);
+    return mend ? [[field.name, mend] as const] : [];
+  });
+  return (value) => {
+    if (!isObject(value)) return value;
+    for (const [key, mend] of menders) if (Object.hasOwn(value, key)) value[key] = mend(value[key]);
+    return value;
+  };
+}
+
+/** Reads a CSV cell that is not empty. That of an array, a map or a record holds JSON. */
+export function cellReader(name: string, declared: AvroType, dialect: Dialect): TextReader {
+  const type = withoutNull(declared);
+  if (type.kind === 'union') return unionReader(type.branches);
+  const read = scalarReader(name, type, dialect);
+  // MySQL and PostgreSQL write a missing value so. In a text column it might be the text itself.
+  if (read) return (text) => (text === 'NULL' || text === '\\N' ? undefined : read(text.trim()));
+  if (isScalar(type)) return detached;
+
+  const mend = jsonMender(name, type, { ...dialect, mark: '.' }) ?? ((value) => value);
+  return (text) => {
+    const value = parsed(text);
+    if (value === undefined) throw new MismatchError(`${name}: ${show(text)} is not JSON.`);
+    return mend(value);
+  };
+}
+
+/** A cell is JSON if the union has a branch for that JSON, and text if not. */
+function unionReader(branches: readonly AvroType[]): TextReader {
+  const takes: Record<string, boolean> = {
+    string: true,
+    number: branches.some(isNumeric),
+    boolean: branches.some(({ kind }) => kind === 'boolean'),
+    object: !branches.every(isScalar),
+  };
+  return (text) => {
+    const value = parsed(text);
+    return takes[typeof value] ? value : detached(text);
+  };
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** V8's substrings keep their whole source alive, so each stored key would pin a chunk of the file. */
+function detached(text: string): string {
+  return text.length < 13 ? text : ` ${text}`.slice(1);
+}
