@@ -1,0 +1,92 @@
+import { quoteString } from '../fragment.js';
+import type { Call, Rules } from './call.js';
+
+const STEP = /\.([^.[\]"'*]+)|\."([^"]*)"|\['([^']*)'\]|\[(\d+)\]/gy;
+
+/** Argument 2 in DuckDB's spelling. Wildcards and filters, which only DuckDB has, are refused. */
+function pathOf(call: Call): string {
+  call.expect(1, 2);
+  const path = call.count === 1 ? '$' : call.text(2);
+  const steps = [...path.slice(1).matchAll(STEP)];
+  if (`$${steps.map(([step]) => step).join('')}` !== path) {
+    call.fail(`Invalid JSONPath ${JSON.stringify(path)}`);
+  }
+  const duckSteps = steps.map(([step, bare, doubleQuoted, singleQuoted]) => {
+    const key = bare ?? doubleQuoted ?? singleQuoted;
+    return key === undefined ? step : `."${key.replace(/["\\]/g, '\\$&')}"`;
+  });
+  return quoteString(`$${duckSteps.join('')}`);
+}
+
+/** A string that is not JSON gives NULL. */
+const found = (call: Call): string =>
+  `json_extract(CASE WHEN json_valid(#1) THEN #1::JSON END, ${pathOf(call)})`;
+
+const isScalar = (json: string): string => `json_type(${json}) NOT IN ('OBJECT', 'ARRAY')`;
+const scalar = (json: string): string => `json_extract_string(${json}, '$')`;
+
+function value(call: Call): string {
+  return `CASE WHEN ${isScalar(found(call))} THEN ${scalar(found(call))} END`;
+}
+
+/** JSON gives JSON, and a string gives a string, in which `null` is NULL. */
+function query(call: Call): string {
+  call.expect(2);
+  const json = found(call);
+  return `CASE WHEN typeof(#1) = 'JSON' OR json_type(${json}) <> 'NULL'
+    THEN cast_to_type(${json}, #1) END`;
+}
+
+const elements = (call: Call): string =>
+  `CASE WHEN json_type(${found(call)}) = 'ARRAY' THEN json_extract(${found(call)}, '$[*]') END`;
+
+const queryArray = (call: Call): string =>
+  `list_transform(${elements(call)}, lambda "$each": cast_to_type("$each", #1))`;
+
+const valueArray = (call: Call): string =>
+  `CASE WHEN len(list_filter(${elements(call)}, lambda "$each": NOT ${isScalar('"$each"')})) = 0
+    THEN list_transform(${elements(call)}, lambda "$each": ${scalar('"$each"')}) END`;
+
+const converted = (name: string, condition: string, result: string): string =>
+  `CASE WHEN #1 IS NULL THEN NULL WHEN ${condition} THEN ${result}
+    ELSE error('This JSON value is no ${name}: ' || #1::VARCHAR) END`;
+
+const IS_NUMBER = `json_type(#1) IN ('BIGINT', 'UBIGINT', 'DOUBLE')`;
+
+/** Goes through DuckDB's JSON token by token, and respells numbers and times as BigQuery does. */
+const TO_JSON_STRING = String.raw`CASE
+  WHEN typeof(#1) LIKE '%BLOB%' THEN error('BYTES in JSON are not supported: use TO_BASE64')
+  WHEN #1 IS NULL THEN 'null'
+  ELSE array_to_string(list_transform(
+    regexp_extract_all(to_json(#1), '"(?:\\.|[^"\\])*"|[\w.+-]+|.'),
+    lambda "$token": CASE
+      WHEN regexp_full_match("$token", '-?\d+\.0+') THEN split_part("$token", '.', 1)
+      WHEN typeof(#1) LIKE '%DECIMAL%' AND regexp_full_match("$token", '-?\d+\.\d{9}')
+        THEN '"' || rtrim("$token", '0') || '"'
+      WHEN typeof(#1) LIKE '%TIMESTAMP%' AND regexp_full_match("$token", '"[\d-]{10} [\d:.]+(\+00)?"')
+        THEN regexp_replace(regexp_replace(replace(replace("$token", ' ', 'T'), '+00', 'Z'),
+          '(\.\d+)', '\100'), '(\.(?:\d{6}|\d{3}))0*', '\1')
+      ELSE "$token" END), '') END`;
+
+export const JSON_FUNCTIONS: Rules = {
+  BOOL: converted('BOOL', `json_type(#1) = 'BOOLEAN'`, '#1::BOOLEAN'),
+  FLOAT64: converted('FLOAT64', IS_NUMBER, '#1::DOUBLE'),
+  INT64: converted(
+    'INT64',
+    `CASE WHEN ${IS_NUMBER} THEN #1::DOUBLE = floor(#1::DOUBLE) END`,
+    '#1::BIGINT',
+  ),
+  JSON_EXTRACT: query,
+  JSON_EXTRACT_ARRAY: queryArray,
+  JSON_EXTRACT_SCALAR: value,
+  JSON_EXTRACT_STRING_ARRAY: valueArray,
+  JSON_QUERY: query,
+  JSON_QUERY_ARRAY: queryArray,
+  JSON_TYPE: `CASE WHEN ${IS_NUMBER} THEN 'number' WHEN json_type(#1) = 'VARCHAR' THEN 'string'
+    ELSE lower(json_type(#1)) END`,
+  JSON_VALUE: value,
+  JSON_VALUE_ARRAY: valueArray,
+  PARSE_JSON: 'json(#1)',
+  STRING: converted('STRING', `typeof(#1) = 'JSON' AND json_type(#1) = 'VARCHAR'`, scalar('#1')),
+  TO_JSON_STRING,
+};

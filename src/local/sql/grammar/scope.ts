@@ -1,0 +1,49 @@
+import type { Fragment } from '../fragment.js';
+
+/** BigQuery's names ignore case. */
+export class Names<Value> {
+  readonly #values = new Map<string, Value>();
+
+  get(name: string): Value | undefined {
+    return this.#values.get(name.toLowerCase());
+  }
+
+  set(name: string, value: Value): void {
+    this.#values.set(name.toLowerCase(), value);
+  }
+
+  values(): Value[] {
+    return [...this.#values.values()];
+  }
+}
+
+/** Something in a FROM clause. */
+export interface Source {
+  /** For an UNNEST: the column that holds the whole element. */
+  readonly element?: string;
+  /** For an UNNEST: the column that holds the element's place. */
+  readonly place?: string;
+  /** Columns that the translator added, which `*` leaves out. */
+  readonly hidden: readonly string[];
+  /** For an UNNEST: the column of WITH OFFSET, which is in `*` but not in `element.*`. */
+  readonly offset?: string | undefined;
+}
+
+/** The names that one query brings in. */
+export class Scope {
+  readonly withQueries = new Names<true>();
+  readonly sources = new Names<Source>();
+  /** The SELECT list's names. Filled when the clauses that can see them begin. */
+  readonly aliases = new Names<Fragment>();
+  hasAggregate = false;
+
+  constructor(private readonly outer?: Scope) {}
+
+  hasWithQuery(name: string): boolean {
+    return this.withQueries.get(name) ?? this.outer?.hasWithQuery(name) ?? false;
+  }
+
+  hasSource(name: string): boolean {
+    return this.sources.get(name) !== undefined || (this.outer?.hasSource(name) ?? false);
+  }
+}
