@@ -14,7 +14,8 @@ import { describeType, type DecimalType } from './types.js';
 
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
-const PRINTABLE = /^[ -~£¥\u00a0\t]*$/;
+/** What a person or a spreadsheet might have written as an amount. */
+const PRINTABLE = /^[\t\n\r -~\u00a0-\u00fe]*$/;
 
 /** Avro's JSON writes each byte as one character. */
 function bytesOfAvroJson(json: unknown): Buffer | undefined {

@@ -1,5 +1,5 @@
 /** Up to this length, a loop copies a string sooner than a call into Node does. */
-const SHORT_STRING = 40;
+const SHORT_STRING = 30;
 /** Past this length, a string is measured rather than given three bytes a character. */
 const HUGE_STRING = 1 << 16;
 

@@ -1,7 +1,7 @@
 import { FunctionSource, objectSource, oncePerType, propertySource } from './generate.js';
 import { inItem, unexpected } from './mismatch.js';
 import { acceptorOf, expectationOf, type Form } from './scalars.js';
-import { isNullable, isScalar, withoutNull } from './types.js';
+import { defaultsToNull, isNullable, isScalar, withoutNull } from './types.js';
 import type { ArrayType, AvroType, Field, MapType, RecordType, UnionType } from './types.js';
 import { branchChooser, unwrap } from './unions.js';
 import { arrayChecker, checkKey, checkObject, emptyMap } from './values.js';
@@ -56,22 +56,28 @@ function recordConverter({ fields }: RecordType, form: Form): Convert {
   const source = new FunctionSource();
   const steps = fields.map((field, i) => {
     const inFull = `${source.refer(fieldConverter(field, form))}(given, depth + 1)`;
-    // Most fields hold a good, bare scalar, and need nothing more. A JSON column would take a wrapper.
-    const usual = withoutNull(field.type);
-    const shortCut =
-      isScalar(usual) && usual.kind !== 'json'
-        ? `${source.refer(acceptorOf(usual, form))}(given) ?? `
-        : '';
-    const given = propertySource('record', field.name);
-    return [field.name, `given = ${given}; field${i} = ${shortCut}${inFull};`] as const;
+    const given = `given = ${propertySource('record', field.name)};`;
+    return [
+      field.name,
+      `${given} field${i} = ${shortCuts(source, field, form)} ${inFull};`,
+    ] as const;
   });
   return source.compile(
-    'value, depth',
-    `const record = ${source.refer(checkObject)}(value, depth);
+    'record, depth',
+    `${source.checkRecord()}
      let ${['given', ...fields.map((_, i) => `field${i}`)].join(', ')};
      ${source.eachField(steps)}
      return ${objectSource(fields.map(({ name }, i) => [name, `field${i}`]))};`,
   );
+}
+
+/** The start of an expression, which settles what most fields hold: nothing, or a good, bare scalar. */
+function shortCuts(source: FunctionSource, field: Field, form: Form): string {
+  const missing = defaultsToNull(field) ? 'given === undefined || given === null ? null : ' : '';
+  const usual = withoutNull(field.type);
+  // JSON text can be made from any object, so it would swallow a union's wrapper.
+  if (!isScalar(usual) || usual.kind === 'json') return missing;
+  return `${missing}${source.refer(acceptorOf(usual, form))}(given) ??`;
 }
 
 function fieldConverter(field: Field, form: Form): Convert {

@@ -5,7 +5,7 @@ import { scalarReader } from './promote.js';
 import { arrayReader, checkDepth, mapReader, skipperOf, unionReader, type Read } from './read.js';
 import { NULL, branchName, describeType, isNullable, isOptional } from './types.js';
 import { isScalar, shortName } from './types.js';
-import type { AvroType, EnumType, Field, RecordType, UnionType } from './types.js';
+import type { AvroType, EnumType, Field, RecordType } from './types.js';
 
 export interface Decoder {
   readonly read: Read;
@@ -25,10 +25,15 @@ class Resolver {
 
   resolve(reader: AvroType, writer: AvroType, path: string): Read {
     if (writer.kind === 'union') {
-      return unionReader(writer.branches.map((branch) => this.resolve(reader, branch, path)));
+      const among = writer.branches;
+      return unionReader(among.map((branch) => this.#single(reader, branch, among, path)));
     }
+    return this.#single(reader, writer, [writer], path);
+  }
+
+  #single(reader: AvroType, writer: AvroType, among: readonly AvroType[], path: string): Read {
     return (
-      this.#match(reader.kind === 'union' ? branchFor(reader, writer) : reader, writer, path) ??
+      this.#match(branchFor(reader, writer, among), writer, path) ??
       this.#refuse(path, `${describeType(writer)} cannot be read as ${describeType(reader)}`)
     );
   }
@@ -145,8 +150,13 @@ function matchFields(reader: RecordType, writer: RecordType): Map<Field, Field> 
   return targets;
 }
 
-/** The reader's branch for a written type. Names count only where there is a choice to make. */
-function branchFor({ branches }: UnionType, writer: AvroType): AvroType | undefined {
+/** The reader's branch for a type written `among` others. Names count only where there is a choice to make. */
+function branchFor(
+  reader: AvroType,
+  writer: AvroType,
+  among: readonly AvroType[],
+): AvroType | undefined {
+  const branches = reader.kind === 'union' ? reader.branches : [reader];
   const name = branchName(writer);
   const able = branches.filter((branch) =>
     isScalar(branch) && isScalar(writer) && writer.kind !== 'enum'
@@ -156,9 +166,10 @@ function branchFor({ branches }: UnionType, writer: AvroType): AvroType | undefi
   const isCalled = (branch: AvroType): boolean =>
     'name' in branch &&
     [branch.name, ...branch.aliases].some((own) => shortName(own) === shortName(name));
+  const hasRivals = able.length > 1 || among.filter(({ kind }) => kind === writer.kind).length > 1;
   return (
     able.find((branch) => branchName(branch) === name) ??
     able.find(isCalled) ??
-    ('name' in writer && able.length > 1 ? undefined : able[0])
+    ('name' in writer && hasRivals ? undefined : able[0])
   );
 }

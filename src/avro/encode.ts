@@ -3,7 +3,7 @@ import { defaultMaker } from './convert.js';
 import { FunctionSource, oncePerType, propertySource } from './generate.js';
 import { inItem, unexpected } from './mismatch.js';
 import { scalarOf } from './scalars.js';
-import { isScalar, withoutNull } from './types.js';
+import { defaultsToNull, isScalar, withoutNull } from './types.js';
 import type { ArrayType, AvroType, Field, MapType, RecordType, UnionType } from './types.js';
 import { branchChooser } from './unions.js';
 import { arrayChecker, checkKey, checkObject } from './values.js';
@@ -39,25 +39,31 @@ function recordEncoder({ fields }: RecordType): Encode {
   const steps = fields.map((field) => {
     const given = `given = ${propertySource('record', field.name)};`;
     const inFull = `${source.refer(fieldEncoder(field))}(out, given, depth + 1);`;
-    return [field.name, `${given} ${shortCut(source, field.type)} ${inFull}`] as const;
+    return [field.name, `${given} ${shortCuts(source, field)} ${inFull}`] as const;
   });
   return source.compile(
-    'out, value, depth',
-    `const record = ${source.refer(checkObject)}(value, depth);
+    'out, record, depth',
+    `${source.checkRecord()}
      let given, taken;
      ${source.eachField(steps)}`,
   );
 }
 
-/** An `if … else` that writes what most fields hold, a good scalar, and leaves all other cases. */
-function shortCut(source: FunctionSource, type: AvroType): string {
+/** An `if … else` chain that writes what most fields hold: nothing, or a good scalar. */
+function shortCuts(source: FunctionSource, field: Field): string {
+  const { type } = field;
+  const writeIndex = (kind: AvroType['kind']): string =>
+    type.kind === 'union'
+      ? `out.long(${type.branches.findIndex((branch) => branch.kind === kind)});`
+      : '';
+  const missing = defaultsToNull(field)
+    ? `if (given === undefined || given === null) { ${writeIndex('null')} } else`
+    : '';
   const usual = withoutNull(type);
-  if (!isScalar(usual) || usual.kind === 'null') return '';
+  if (!isScalar(usual)) return missing;
   const { take, write } = scalarOf(usual);
-  // With at most two branches, an index is one byte.
-  const index = type.kind === 'union' ? `out.byte(${2 * type.branches.indexOf(usual)});` : '';
-  return `if ((taken = ${source.refer(take)}(given)) !== undefined) {
-            ${index} ${source.refer(write)}(out, taken);
+  return `${missing} if ((taken = ${source.refer(take)}(given)) !== undefined) {
+            ${writeIndex(usual.kind)} ${source.refer(write)}(out, taken);
           } else`;
 }
 

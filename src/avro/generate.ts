@@ -1,5 +1,7 @@
+import { MAX_DEPTH } from './limits.js';
 import { inField } from './mismatch.js';
 import type { AvroType } from './types.js';
+import { checkObject } from './values.js';
 
 /**
  * Builds one function from source. Only records are built this way: code of its own gives each field
@@ -13,6 +15,12 @@ export class FunctionSource {
   /** The name by which the source reaches a value. */
   refer(value: unknown): string {
     return `ref${this.#references.push(value) - 1}`;
+  }
+
+  /** A statement that checks that `record` is an object, at a `depth` that is allowed. */
+  checkRecord(): string {
+    const isUsual = `record?.constructor === Object && depth < ${MAX_DEPTH}`;
+    return `if (!(${isUsual})) ${this.refer(checkObject)}(record, depth);`;
   }
 
   /** Statements that each handle one field, so wrapped that a mismatch names the field. */

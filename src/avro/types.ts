@@ -82,6 +82,10 @@ export function isOptional(field: Field): boolean {
   return field.default !== undefined || isNullable(field.type);
 }
 
+export function defaultsToNull(field: Field): boolean {
+  return (field.default ?? null) === null && isNullable(field.type);
+}
+
 /** The one type that a union holds besides null. Any other type is returned as it is. */
 export function withoutNull(type: AvroType): AvroType {
   if (type.kind !== 'union') return type;

@@ -7,9 +7,9 @@ export type Properties = Readonly<Record<string, unknown>>;
 /** Whether it keeps its data in properties. A Map, a Date or a Promise would be read as empty. */
 export function isObject(value: unknown): value is Properties {
   if (typeof value !== 'object' || value === null) return false;
-  return (
-    value.constructor === Object || Object.prototype.toString.call(value) === '[object Object]'
-  );
+  const maker: unknown = value.constructor;
+  if (maker === Object || maker === undefined) return true;
+  return Object.prototype.toString.call(value) === '[object Object]';
 }
 
 /** A property, unless it is one that every object inherits, such as `constructor`. */
