@@ -1,0 +1,130 @@
+import { type Context, persist } from '../context.js';
+import type { Frontier } from '../journal/progress.js';
+import type { Delivery, Subscription } from '../ports/messaging.js';
+import { Loans } from './loans.js';
+import { SourceWatermark } from './source-watermark.js';
+
+const MESSAGES_PER_PULL = 1000;
+const PROBE_MS = 1000;
+const RECONNECT_MS = 5000;
+/** Keeps a server that answers pulls at once, with nothing, from being asked in a tight loop. */
+const EMPTY_PULL_PAUSE_MS = 20;
+
+/** One subscription: it pulls while there is room, and probes so that quiet can be told from silence. */
+export class Feed {
+  readonly queue: Delivery[] = [];
+  readonly loans: Loans;
+  readonly watermark: SourceWatermark;
+  private answeredAt = -Infinity;
+  /** Since when a pull has been waiting with no reply. */
+  private pullingSince = Infinity;
+  private reconnectedAt = -Infinity;
+  private stopped = false;
+
+  constructor(
+    private readonly context: Context,
+    readonly source: string,
+    private readonly subscription: Subscription,
+    frontier: Frontier | undefined,
+    onDoubt: () => void,
+  ) {
+    this.watermark = new SourceWatermark(source, subscription.leaseMs, frontier);
+    this.loans = new Loans(context, subscription, () => {
+      this.watermark.expectRedelivery(context.clock.now());
+      onDoubt();
+    });
+  }
+
+  get leaseMs(): number {
+    return this.subscription.leaseMs;
+  }
+
+  start(pulls: number): void {
+    const { scope } = this.context;
+    for (let i = 0; i < pulls; i++) scope.spawn(() => this.keepPulling());
+    scope.spawn(() => this.keepProbing());
+    scope.spawn(() => this.loans.keepExtending());
+  }
+
+  stop(): void {
+    this.stopped = true;
+    this.subscription.stopPulling();
+  }
+
+  async close(): Promise<void> {
+    this.stop();
+    try {
+      await this.loans.close();
+    } finally {
+      await this.subscription.close();
+    }
+  }
+
+  private async keepPulling(): Promise<void> {
+    const { scope, clock } = this.context;
+    for (;;) {
+      await scope.until(() => this.mayAsk());
+      this.pullingSince = Math.min(this.pullingSince, clock.now());
+      const deliveries = await this.ask((max) => this.subscription.pull(max));
+      this.pullingSince = Infinity;
+      if (deliveries.length > 0) this.receive(deliveries);
+      else await scope.sleep(EMPTY_PULL_PAUSE_MS);
+    }
+  }
+
+  private async keepProbing(): Promise<void> {
+    const { scope, clock, log } = this.context;
+    for (;;) {
+      await scope.sleep(PROBE_MS);
+      await scope.until(() => this.mayAsk());
+      const askedAt = clock.now();
+      if (askedAt - this.answeredAt < PROBE_MS) continue;
+      const deliveries = await this.ask((max) => this.subscription.probe(max));
+      if (this.stopped) return this.loans.add(deliveries);
+      const passedOver = ({ publishTime }: Delivery): boolean =>
+        askedAt - Math.max(publishTime, this.pullingSince) > PROBE_MS / 2;
+      if (deliveries.some(passedOver)) {
+        log.warn('An open pull has gone silent while messages wait. Reconnecting', {
+          source: this.source,
+        });
+        this.watermark.expectRedelivery(clock.now());
+        this.reconnect();
+      }
+      this.receive(deliveries);
+    }
+  }
+
+  private mayAsk(): boolean {
+    return !this.stopped && this.loans.room > 0;
+  }
+
+  private ask(call: (max: number) => Promise<Delivery[]>): Promise<Delivery[]> {
+    return persist(this.context, 'Pub/Sub', async () => {
+      try {
+        return await call(Math.min(Math.max(this.loans.room, 1), MESSAGES_PER_PULL));
+      } catch (error) {
+        // The reply that did not come may have had messages in it.
+        this.watermark.expectRedelivery(this.context.clock.now());
+        if (this.stopped) return [];
+        this.reconnect();
+        throw error;
+      }
+    });
+  }
+
+  /** A new connection fails the other calls on the old one, which must not each ask for yet another. */
+  private reconnect(): void {
+    const now = this.context.clock.now();
+    if (now - this.reconnectedAt < RECONNECT_MS) return;
+    this.reconnectedAt = now;
+    this.subscription.reconnect();
+  }
+
+  private receive(deliveries: readonly Delivery[]): void {
+    this.answeredAt = this.context.clock.now();
+    this.watermark.answered(this.answeredAt);
+    this.loans.add(deliveries);
+    for (const delivery of deliveries) this.queue.push(delivery);
+    this.context.scope.notify();
+  }
+}

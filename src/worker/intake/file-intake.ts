@@ -1,0 +1,146 @@
+import { createHash } from 'node:crypto';
+import type { Input } from '../../engine/input.js';
+import { type Context, persist } from '../context.js';
+import type { Frontier } from '../journal/progress.js';
+import { identityOf, type Manifest } from '../manifest.js';
+import type { Write } from '../ports/document-store.js';
+import type { InputFile } from '../ports/files.js';
+import { checkFormat, FORMAT, numberField } from '../stored-format.js';
+import type { Chunk, Intake, Receipt } from './intake.js';
+
+/** For each source and file content, how many rows have been committed. */
+export const FILES = 'files';
+
+export interface FileRun {
+  /** Read in this order. Already open, so that a bad file is refused before any state changes. */
+  readonly inputs: readonly { readonly source: string; readonly file: InputFile }[];
+  /** Leaves windows and timers open at the end, for the next file or the live stream. */
+  readonly keepOpen: boolean;
+  /** Bounds the disorder, so that the watermark need not wait for the end. */
+  readonly maxDelayMs?: number;
+}
+
+interface Batch {
+  readonly source: string;
+  readonly progressId: string;
+  inputs: readonly Input[];
+  /** The number of the first of `inputs`. */
+  row: number;
+}
+
+/** Reads files from where the last commit left them. */
+export class FileIntake implements Intake {
+  readonly redelivers = false;
+  readonly redeliveryMs = 0;
+  readonly caughtUp = false;
+  ended = false;
+  private batch: Batch | undefined;
+  /** The sources that have rows still to come. */
+  private unfinished: readonly string[] = [];
+  private readonly newest = new Map<string, number>();
+  private readonly unsealed = new Map<string, number>();
+  private stopped = false;
+
+  constructor(
+    private readonly context: Context,
+    private readonly run: FileRun,
+    manifest: Manifest,
+    frontiers: readonly Frontier[],
+  ) {
+    for (const { source, newest } of frontiers) this.newest.set(source, newest);
+    context.scope.spawn(() => this.readAll(manifest));
+  }
+
+  get hasInputs(): boolean {
+    return this.batch !== undefined && !this.stopped;
+  }
+
+  peek(max: number): Chunk | undefined {
+    const { batch } = this;
+    return batch && { source: batch.source, inputs: batch.inputs.slice(0, max) };
+  }
+
+  hasPassed(time: number, watermark: number): boolean {
+    if (this.run.maxDelayMs === undefined) return false;
+    const due = this.watermark();
+    return time < due && watermark < due;
+  }
+
+  observe(source: string, _input: Input, time: number): void {
+    if (time > (this.newest.get(source) ?? -Infinity)) this.newest.set(source, time);
+  }
+
+  consume(count: number): void {
+    const { batch } = this;
+    if (!batch || count === 0) return;
+    batch.inputs = batch.inputs.slice(count);
+    batch.row += count;
+    this.unsealed.set(batch.progressId, batch.row);
+    if (batch.inputs.length === 0) this.batch = undefined;
+    this.context.scope.notify();
+  }
+
+  watermark(): number {
+    const { maxDelayMs } = this.run;
+    if (maxDelayMs === undefined || this.unfinished.length === 0) return -Infinity;
+    let lowest = Infinity;
+    for (const source of this.unfinished) {
+      lowest = Math.min(lowest, this.newest.get(source) ?? -Infinity);
+    }
+    return lowest - maxDelayMs;
+  }
+
+  frontiers(): readonly Frontier[] {
+    // Event time starts afresh after the windows have closed.
+    if (this.ended && !this.run.keepOpen) return [];
+    return Array.from(this.newest, ([source, newest]) => ({ source, newest, quietMs: 0 }));
+  }
+
+  seal(): Receipt {
+    const writes = Array.from(this.unsealed, ([id, rows]): Write => ({
+      collection: FILES,
+      id,
+      op: 'set',
+      fields: { format: FORMAT, rows },
+    }));
+    this.unsealed.clear();
+    return { writes, committed: () => undefined };
+  }
+
+  stop(): void {
+    this.stopped = true;
+  }
+
+  private async readAll(manifest: Manifest): Promise<void> {
+    const { scope } = this.context;
+    const seen = new Set<string>();
+    for (const [index, { source, file }] of this.run.inputs.entries()) {
+      this.unfinished = [...new Set(this.run.inputs.slice(index).map((next) => next.source))];
+      const sourceHash = createHash('sha256').update(identityOf(manifest, source)).digest('hex');
+      const progressId = `${file.hash}-${sourceHash.slice(0, 16)}`;
+      if (!seen.has(progressId)) await this.read(source, file, progressId);
+      seen.add(progressId);
+    }
+    this.ended = true;
+    scope.notify();
+  }
+
+  private async read(source: string, file: InputFile, progressId: string): Promise<void> {
+    const { context } = this;
+    const { scope, log } = context;
+    const [progress] = await persist(context, 'The state store', () =>
+      context.store.read(FILES, [progressId]),
+    );
+    if (progress) checkFormat(progress);
+    let row = progress ? numberField(progress, 'rows') : 0;
+    if (row > 0)
+      log.info('Skipping the rows that an earlier run took', { file: file.path, rows: row });
+    for await (const inputs of file.batches(row)) {
+      await scope.until(() => this.batch === undefined);
+      if (inputs.length > 0) this.batch = { source, progressId, inputs, row };
+      row += inputs.length;
+      scope.notify();
+    }
+    await scope.until(() => this.batch === undefined);
+  }
+}

@@ -1,0 +1,46 @@
+import type { Input } from '../../engine/input.js';
+import type { Frontier } from '../journal/progress.js';
+import type { Write } from '../ports/document-store.js';
+
+/** Inputs of one source, in the order in which they are to be processed. */
+export interface Chunk {
+  readonly source: string;
+  readonly inputs: readonly Input[];
+}
+
+/** What makes the processing of some inputs final. */
+export interface Receipt {
+  /** Must land together with the inputs' effects. */
+  readonly writes: readonly Write[];
+  committed(): void;
+}
+
+/** Where inputs and the watermark come from: files, or subscriptions. */
+export interface Intake {
+  /** Whether an input can come again, so that one with no id of its own is known by its message's. */
+  readonly redelivers: boolean;
+  /** How long an input that a crash cut off may take to come again. */
+  readonly redeliveryMs: number;
+  /** Whether there is reason to think that no old input is still to come. */
+  readonly caughtUp: boolean;
+  readonly hasInputs: boolean;
+  /** Whether there will be no more inputs. */
+  readonly ended: boolean;
+
+  /** Up to `max` of the next inputs. They stay next until they are consumed. */
+  peek(max: number): Chunk | undefined;
+  /** Whether the watermark would have passed this time, had it been raised after each input. */
+  hasPassed(time: number, watermark: number): boolean;
+  /** Notes an event that is new and valid. */
+  observe(source: string, input: Input, time: number, watermark: number): void;
+  /** The first `count` of the inputs last peeked at have been processed. */
+  consume(count: number): void;
+  /** How far the watermark may go, once the consumed inputs have been processed. */
+  watermark(): number;
+  frontiers(): readonly Frontier[];
+  /** Covers the inputs consumed since the last call. */
+  seal(): Receipt;
+
+  /** Takes in no more. What was consumed can still be committed. */
+  stop(): void;
+}

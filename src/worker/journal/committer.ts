@@ -1,0 +1,222 @@
+import type { Context } from '../context.js';
+import { invariant } from '../invariant.js';
+import type { Fields, Write } from '../ports/document-store.js';
+import { Batch } from './batch.js';
+import type { Control } from './control.js';
+import type { Fence } from './fence.js';
+import type { Progress } from './progress.js';
+import { Ring } from './ring.js';
+import { cutIntoSlots, type Span } from './slots.js';
+
+const BEATS_PER_TAKEOVER = 3;
+
+/** Something that needs journal entries until it has stored or delivered their contents. */
+export interface Holder {
+  /** The position of the oldest entry that it still needs, or Infinity. */
+  oldest(): number;
+  /** When it next has something to write, if entries before `pressure` are to go. */
+  dueAt?(pressure: number): number;
+  flush?(batch: Batch, pressure: number): void;
+}
+
+/** An encoded entry on its way to the journal. */
+export interface Sealed {
+  readonly state: Uint8Array;
+  readonly rows: Uint8Array;
+  readonly progress: Progress;
+  /** Small documents that land with it. */
+  readonly alongside: readonly Write[];
+  /** Its last batch is being put together, so what it changed may be written back from now on. */
+  carried(position: number): void;
+  landed(position: number): void;
+}
+
+interface Outgoing {
+  readonly entry: Sealed;
+  readonly span: Span;
+  /** Those not yet sent. */
+  readonly slots: Fields[];
+}
+
+/** The owner's only writer. It has one batch in flight: an entry, write-backs, a heartbeat, or all three. */
+export class Committer {
+  readonly ring: Ring;
+  private draining = false;
+  private readonly errands: ((batch: Batch) => readonly Write[])[] = [];
+  /** Absent until the journal has been read, since only then is it known what may go. */
+  private holders: readonly Holder[] | undefined;
+  private outgoing: Outgoing | undefined;
+  private lastBeatAt: number;
+  private savesAsked = 0;
+  private savesLanded = 0;
+  private writeBackWaiting = false;
+
+  constructor(
+    private readonly context: Context,
+    private readonly fence: Fence,
+    private readonly control: Control,
+  ) {
+    this.ring = new Ring(control, context.settings.limits);
+    this.lastBeatAt = context.clock.now();
+  }
+
+  /** Whether each entry submitted so far has landed. */
+  get idle(): boolean {
+    return this.outgoing === undefined;
+  }
+
+  /** Whether the journal is empty. */
+  get drained(): boolean {
+    return this.idle && this.control.tail === this.control.head && !this.ring.hasBulky;
+  }
+
+  serve(holders: readonly Holder[]): void {
+    this.holders = holders;
+    this.context.scope.notify();
+  }
+
+  submit(entry: Sealed): void {
+    invariant(this.idle, 'entries are submitted one at a time');
+    const { head: position, ringSlots } = this.control;
+    const { state, rows } = entry;
+    const needed = Math.ceil((state.length + rows.length) / this.context.settings.limits.slotBytes);
+    const parts = Math.min(needed, ringSlots);
+    const span = {
+      position,
+      end: position + parts,
+      stateBytes: state.length,
+      rowBytes: rows.length,
+    };
+    this.ring.add(span);
+    this.outgoing = { entry, span, slots: cutIntoSlots(position, parts, state, rows) };
+    this.context.scope.notify();
+  }
+
+  /** Has the control document go with the next batch. Resolves once it has landed as it now stands. */
+  save(): Promise<void> {
+    const asked = this.saveSoon();
+    return this.context.scope.until(() => this.savesLanded >= asked);
+  }
+
+  saveSoon(): number {
+    this.savesAsked++;
+    this.context.scope.notify();
+    return this.savesAsked;
+  }
+
+  /** As `save`, with small writes of the caller's own in the same batch, and so behind the fence. */
+  saveWith(writes: (batch: Batch) => readonly Write[]): Promise<void> {
+    this.errands.push(writes);
+    return this.save();
+  }
+
+  /** From now on everything is written back, however young. */
+  drain(): void {
+    this.draining = true;
+    this.context.scope.notify();
+  }
+
+  /** Runs until a batch has landed that was put together once `last()` held. */
+  async run(last: () => boolean): Promise<void> {
+    const { scope, clock } = this.context;
+    for (;;) {
+      const wakeAt = this.dueAt();
+      if (wakeAt > clock.now()) {
+        await scope.until(() => this.dueAt() < wakeAt, wakeAt - clock.now());
+        continue;
+      }
+      const outgoing = this.writeBackWaiting ? undefined : this.writable();
+      if (outgoing) await this.fence.lookAhead(this.control.head, outgoing.span.end);
+      const isLast = last();
+      await this.fence.commit(this.nextBatch(outgoing, isLast));
+      scope.notify();
+      if (isLast) return;
+    }
+  }
+
+  private dueAt(): number {
+    if (this.savesAsked > this.savesLanded || this.writable()) return -Infinity;
+    const wantsRoom = this.outgoing !== undefined || this.draining;
+    if (wantsRoom && (this.neededFrom() > this.control.tail || this.ring.hasBulky))
+      return -Infinity;
+    let dueAt = this.beatAt();
+    const pressure = this.pressure();
+    for (const holder of this.holders ?? []) {
+      dueAt = Math.min(dueAt, holder.dueAt?.(pressure) ?? Infinity);
+    }
+    return dueAt;
+  }
+
+  private nextBatch(outgoing: Outgoing | undefined, isLast: boolean): Batch {
+    const batch = this.newBatch();
+    const head = outgoing ? this.addSlots(batch, outgoing) : this.control.head;
+    const pressure = this.pressure();
+    if (!isLast) for (const holder of this.holders ?? []) holder.flush?.(batch, pressure);
+    // Full entries would leave no room for ever, so write-back that was crowded out gets a turn.
+    this.writeBackWaiting = outgoing !== undefined && batch.overflowed;
+
+    const asked = this.savesAsked > this.savesLanded || this.beatAt() <= this.context.clock.now();
+    if (!outgoing || asked) {
+      this.ring.freeBefore(this.neededFrom());
+      // A document may appear in a batch only once, and an errand may empty slots itself.
+      const errands = this.errands.splice(0).flatMap((writes) => writes(batch));
+      const bulky = errands.length > 0 ? [] : this.ring.takeBulky(head);
+      batch.add([...errands, ...bulky.map((at) => this.fence.blankingWrite(batch, at))], 0);
+      this.addControl(batch);
+    }
+    return batch;
+  }
+
+  /** Returns the head as it will be once the batch has landed. */
+  private addSlots(batch: Batch, { entry, span, slots }: Outgoing): number {
+    const { control } = this;
+    const taken = slots.splice(0, this.context.settings.limits.slotsPerCommit);
+    const head = control.head + taken.length;
+    batch.add(
+      taken.map((fields, i) => this.fence.slotWrite(batch, control.head + i, fields)),
+      ((span.stateBytes + span.rowBytes) * taken.length) / (span.end - span.position),
+    );
+    batch.whenLanded(() => (control.head = head));
+    if (slots.length === 0) {
+      batch.add(entry.alongside, 0);
+      entry.carried(span.position);
+      batch.whenLanded(() => {
+        control.progress = entry.progress;
+        this.outgoing = undefined;
+        entry.landed(span.position);
+      });
+    }
+    return head;
+  }
+
+  private addControl(batch: Batch): void {
+    const asked = this.savesAsked;
+    this.lastBeatAt = this.context.clock.now();
+    batch.add([this.fence.controlWrite(batch, this.control)], 0);
+    batch.whenLanded(() => (this.savesLanded = asked));
+  }
+
+  private writable(): Outgoing | undefined {
+    return this.outgoing && this.ring.hasRoomFor(this.outgoing.span) ? this.outgoing : undefined;
+  }
+
+  /** The oldest position that must stay, going by what has landed. */
+  private neededFrom(): number {
+    if (!this.holders) return this.control.tail;
+    let position = this.outgoing?.span.position ?? this.control.head;
+    for (const holder of this.holders) position = Math.min(position, holder.oldest());
+    return position;
+  }
+
+  private pressure(): number {
+    return this.draining ? Infinity : this.ring.pressure();
+  }
+
+  private beatAt(): number {
+    return this.lastBeatAt + this.context.settings.takeoverMs / BEATS_PER_TAKEOVER;
+  }
+
+  private newBatch(): Batch {
+    return new Batch(this.context.clock.token(), this.context.settings.limits.writesPerCommit);
+  }
+}

@@ -1,0 +1,53 @@
+import type { Watermarks } from '../../engine/protocol.js';
+
+/** JSON has no infinities, so those are spelled out. */
+type StoredTime = number | 'Infinity' | '-Infinity';
+
+/** How far a source has come in event time. */
+export interface Frontier {
+  readonly source: string;
+  readonly newest: number;
+  /** For how long the source has been quiet since. */
+  readonly quietMs: number;
+}
+
+/** The small state that belongs to no key. Each journal entry, and the control document, has it whole. */
+export interface Progress {
+  /** Counts up, so that the latest can be told. */
+  readonly serial: number;
+  readonly watermark: StoredTime;
+  readonly stepWatermarks: readonly (readonly [step: string, time: StoredTime])[];
+  readonly latestEvent?: number;
+  readonly frontiers: readonly Frontier[];
+  /** The clock by which ids expire. */
+  readonly runningMs: number;
+}
+
+function storedTime(time: number): StoredTime {
+  if (Number.isFinite(time)) return time;
+  return time > 0 ? 'Infinity' : '-Infinity';
+}
+
+export function progressAfter(
+  previous: Progress | undefined,
+  { input, steps, latestEvent }: Watermarks,
+  frontiers: readonly Frontier[],
+  runningMs: number,
+): Progress {
+  return {
+    serial: (previous?.serial ?? 0) + 1,
+    watermark: storedTime(input),
+    stepWatermarks: Object.entries(steps).map(([step, time]) => [step, storedTime(time)]),
+    latestEvent,
+    frontiers,
+    runningMs,
+  };
+}
+
+export function watermarksOf({ watermark, stepWatermarks, latestEvent }: Progress): Watermarks {
+  return {
+    input: Number(watermark),
+    steps: Object.fromEntries(stepWatermarks.map(([step, time]) => [step, Number(time)])),
+    latestEvent,
+  };
+}

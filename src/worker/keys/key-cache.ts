@@ -1,0 +1,230 @@
+import { smallValues } from '../../engine/inspect.js';
+import type { StateManifest } from '../../engine/manifest.js';
+import type { KeyChange, MarkKind, Runner } from '../../engine/protocol.js';
+import type { Plan } from '../../model/plan.js';
+import { type Context, persist } from '../context.js';
+import { invariant } from '../invariant.js';
+import type { Batch } from '../journal/batch.js';
+import type { Holder } from '../journal/committer.js';
+import type { JournalledChange } from '../journal/entry.js';
+import type { Manifest } from '../manifest.js';
+import { KEYS, keyWrites, readKeys } from './key-documents.js';
+import { holdBytes, KeyImage, type Overlays } from './key-image.js';
+import { type CachedKey, StepKeys } from './step-keys.js';
+
+/** Dirty keys are written back past this share of the cache, which leaves clean ones to evict. */
+const WRITE_BACK_SHARE = 0.75;
+/** Past this share, processing waits for write-back. */
+const CROWDED_SHARE = 0.9;
+/** A key whose `writeBack` time is this near rides with a commit, and spares a batch of its own. */
+const EARLY_SHARE = 0.75;
+
+/** The keys that the engine holds, each with its committed image. Only a written-back key may leave. */
+export class KeyCache implements Holder {
+  private readonly steps: readonly StepKeys[];
+  /** Those that match their documents, in the order in which they came to. */
+  private readonly clean = new Set<CachedKey>();
+  private readonly all = { keys: 0, bytes: 0 };
+  private readonly dirty = { keys: 0, bytes: 0 };
+
+  constructor(
+    private readonly context: Context,
+    private readonly runner: Runner,
+    private readonly state: StateManifest,
+    steps: Manifest['steps'],
+    plan: Plan,
+  ) {
+    this.steps = steps.map(({ name, number }) => {
+      const writeBackMs = plan.keyedSteps.find((step) => step.name === name)?.writeBackMs;
+      return new StepKeys(context, runner, name, number, writeBackMs ?? Infinity);
+    });
+  }
+
+  get crowded(): boolean {
+    return this.shareOf(this.dirty) > CROWDED_SHARE;
+  }
+
+  /** Loads the keys whose documents are behind the journal. */
+  async recover(overlays: Overlays): Promise<void> {
+    const { context } = this;
+    const anyStored = await persist(context, 'The state store', () =>
+      context.store.list(KEYS, { limit: 1, only: ['format'] }),
+    );
+    for (const step of this.steps) {
+      if (anyStored.length === 0) step.nothingIsStored();
+      const changed = overlays.of(step.number);
+      await this.read(step, [...changed.keys()], (image) => {
+        const overlay = changed.get(image.key);
+        if (!overlay?.layOver(image)) return;
+        if (image.entries.size === 0 && image.storedParts === 0) return;
+        this.markDirty(this.admit(step, image), overlay.firstPosition);
+      });
+    }
+  }
+
+  async load(stepName: string, keys: readonly string[]): Promise<void> {
+    const step = this.step(stepName);
+    await this.read(step, keys, (image) => this.admit(step, image));
+  }
+
+  async loadMarked(stepName: string, mark: MarkKind): Promise<void> {
+    const step = this.step(stepName);
+    const page = await step.nextMarked(mark);
+    for (const image of page.images) this.admit(step, image);
+    page.loaded();
+  }
+
+  /** Takes the engine's changes. They reach the images at `carried`, and not before. */
+  seal(changes: readonly KeyChange[]): {
+    changes: JournalledChange[];
+    carried(position: number): void;
+  } {
+    const sealed = changes.map(({ step, key, entries, marks }) => {
+      const cached = this.step(step).cached.get(key);
+      invariant(cached, 'the engine changes only keys that it was given');
+      cached.ahead = true;
+      return { step: cached.step.number, key, entries, marks, cached };
+    });
+    return {
+      changes: sealed,
+      carried: (position) => {
+        for (const change of sealed) this.apply(change.cached, change, position);
+      },
+    };
+  }
+
+  /** Evicts down to the limit, as far as there are clean keys. Only while the engine is settled. */
+  trim(): void {
+    let candidates = this.clean.size;
+    for (const cached of this.clean) {
+      if (this.shareOf(this.all) <= 1 || candidates-- === 0) return;
+      this.clean.delete(cached);
+      if (cached.ahead || !this.runner.evict(cached.step.name, cached.image.key)) {
+        this.clean.add(cached);
+        continue;
+      }
+      cached.step.forget(cached);
+      this.all.keys--;
+      this.all.bytes -= cached.image.bytes;
+    }
+  }
+
+  oldest(): number {
+    let position = Infinity;
+    for (const step of this.steps) {
+      position = Math.min(position, step.oldestDirty()?.dirtyFrom ?? Infinity);
+    }
+    return position;
+  }
+
+  dueAt(pressure: number): number {
+    if (this.shareOf(this.dirty) > WRITE_BACK_SHARE) return -Infinity;
+    let dueAt = Infinity;
+    for (const step of this.steps) {
+      const cached = step.oldestDirty();
+      if (!cached) continue;
+      if (cached.dirtyFrom < pressure) return -Infinity;
+      dueAt = Math.min(dueAt, cached.dirtyAt + step.writeBackMs);
+    }
+    return dueAt;
+  }
+
+  flush(batch: Batch, pressure: number): void {
+    const now = this.context.clock.now();
+    const left = { ...this.dirty };
+    // Each step's queue is in order, so always taking the oldest front lets the journal's tail move.
+    const queues = this.steps.map(({ dirty }) => {
+      const rest = dirty.values();
+      return { rest, front: rest.next().value };
+    });
+    const isDue = ({ step, dirtyFrom, dirtyAt }: CachedKey): boolean =>
+      dirtyFrom < pressure ||
+      this.shareOf(left) > WRITE_BACK_SHARE ||
+      now - dirtyAt >= step.writeBackMs * EARLY_SHARE;
+    for (;;) {
+      let oldest: (typeof queues)[number] | undefined;
+      for (const queue of queues) {
+        if (!queue.front || !isDue(queue.front)) continue;
+        if (queue.front.dirtyFrom < (oldest?.front?.dirtyFrom ?? Infinity)) oldest = queue;
+      }
+      if (!oldest?.front || !this.writeBack(batch, oldest.front)) return;
+      left.keys--;
+      left.bytes -= oldest.front.image.bytes;
+      oldest.front = oldest.rest.next().value;
+    }
+  }
+
+  private writeBack(batch: Batch, cached: CachedKey): boolean {
+    const { step, image } = cached;
+    const readable = smallValues(this.state, step.name, image.decoded());
+    const { writes, bytes, parts } = keyWrites(image, step.name, readable);
+    if (!batch.offer(writes, bytes)) return false;
+    // No entry is carried while this batch is in flight, so the image is still what was written.
+    batch.whenLanded(() => {
+      image.storedParts = parts;
+      step.dirty.delete(cached);
+      this.clean.add(cached);
+      this.dirty.keys--;
+      this.dirty.bytes -= image.bytes;
+    });
+    return true;
+  }
+
+  private apply(cached: CachedKey, { entries, marks }: JournalledChange, position: number): void {
+    const { image } = cached;
+    this.markDirty(cached, position);
+    const before = image.bytes;
+    for (const [name, bytes] of entries) image.put(name, bytes && holdBytes(bytes));
+    image.marks = marks;
+    image.position = position;
+    cached.ahead = false;
+    this.all.bytes += image.bytes - before;
+    this.dirty.bytes += image.bytes - before;
+  }
+
+  private markDirty(cached: CachedKey, position: number): void {
+    if (!this.clean.delete(cached)) return;
+    cached.step.dirty.add(cached);
+    cached.dirtyFrom = position;
+    cached.dirtyAt = this.context.clock.now();
+    this.dirty.keys++;
+    this.dirty.bytes += cached.image.bytes;
+  }
+
+  private admit(step: StepKeys, image: KeyImage): CachedKey {
+    invariant(!step.cached.has(image.key), 'a key is loaded only once');
+    const cached = { step, image, dirtyFrom: -1, dirtyAt: 0, ahead: false };
+    step.cached.set(image.key, cached);
+    this.clean.add(cached);
+    this.all.keys++;
+    this.all.bytes += image.bytes;
+    this.runner.load(step.name, image.key, image.decoded());
+    return cached;
+  }
+
+  private async read(
+    step: StepKeys,
+    keys: readonly string[],
+    each: (image: KeyImage) => void,
+  ): Promise<void> {
+    const { keysPerRead } = this.context.settings.limits;
+    for (let start = 0; start < keys.length; start += keysPerRead) {
+      const some = keys.slice(start, start + keysPerRead);
+      const images = step.complete
+        ? some.map((key) => new KeyImage(step.number, key))
+        : await readKeys(this.context, step.number, some);
+      for (const image of images) each(image);
+    }
+  }
+
+  private shareOf({ keys, bytes }: { keys: number; bytes: number }): number {
+    const { cachedKeys, cachedBytes } = this.context.settings.limits;
+    return Math.max(keys / cachedKeys, bytes / cachedBytes);
+  }
+
+  private step(name: string): StepKeys {
+    const step = this.steps.find((candidate) => candidate.name === name);
+    invariant(step, `the manifest has the step "${name}"`);
+    return step;
+  }
+}

@@ -1,0 +1,120 @@
+import { createHash } from 'node:crypto';
+import { ByteWriter } from '../../avro/byte-writer.js';
+import { persist, type StoreContext } from '../context.js';
+import { JournalMovedOn, range } from '../journal/slots.js';
+import { packCount, packMarks, packText, Unpacker, wellFormed } from '../packing.js';
+import type { Address, StoredDocument, Write } from '../ports/document-store.js';
+import { bytesField, checkFormat, FORMAT, numberField } from '../stored-format.js';
+import { holdBytes, KeyImage } from './key-image.js';
+
+export const KEYS = 'keys';
+/** The second and later documents of a key whose state does not fit one. */
+export const KEY_PARTS = 'key-parts';
+const PART_BYTES = 900_000;
+const SHOWN_KEY_LENGTH = 200;
+
+/** A hash, since a key may be any string and a document's id may not. */
+export function keyDocumentId(step: number, key: string): string {
+  return createHash('sha256').update(`${step}/${key}`, 'utf16le').digest('hex').slice(0, 32);
+}
+
+/** The group under which a step's keys are filed by their timers. */
+export const markGroup = (step: number): string => `s${step}`;
+
+function partAddress(id: string, part: number): Address {
+  return part === 0 ? { collection: KEYS, id } : { collection: KEY_PARTS, id: `${id}-${part}` };
+}
+
+const out = new ByteWriter();
+
+function encodeImage({ key, marks, entries }: KeyImage): Buffer {
+  packText(out, key);
+  packMarks(out, marks);
+  packCount(out, entries.size);
+  for (const [name, value] of entries) {
+    packText(out, name);
+    packCount(out, value.length);
+    out.reserve(value.length);
+    out.length += out.buffer.write(value, out.length, 'latin1');
+  }
+  return out.take();
+}
+
+export interface KeyWrites {
+  readonly writes: Write[];
+  readonly bytes: number;
+  readonly parts: number;
+}
+
+/** What stores a key as it stands. A key with no state has no documents. */
+export function keyWrites(image: KeyImage, stepName: string, readable: unknown): KeyWrites {
+  const { step, key, position, marks } = image;
+  const id = keyDocumentId(step, key);
+  const data = image.entries.size > 0 ? encodeImage(image) : Buffer.alloc(0);
+  const parts = Math.ceil(data.length / PART_BYTES);
+  const shown = { step: stepName, key: wellFormed(key.slice(0, SHOWN_KEY_LENGTH)) };
+  const writes = range(0, Math.max(parts, image.storedParts)).map((part): Write => {
+    const address = partAddress(id, part);
+    if (part >= parts) return { ...address, op: 'delete' };
+    const piece = data.subarray(part * PART_BYTES, (part + 1) * PART_BYTES);
+    const fields = { format: FORMAT, position, parts, data: piece };
+    if (part > 0) return { ...address, op: 'set', fields };
+    const index = { group: markGroup(step), marks };
+    return { ...address, op: 'set', fields: { ...fields, ...shown }, readable, index };
+  });
+  // Firestore's form of a JSON value is a few times the size of its text.
+  const readableBytes = 4 * (JSON.stringify(readable)?.length ?? 0);
+  return { writes, bytes: data.length + 3 * shown.key.length + readableBytes, parts };
+}
+
+/** The stored image of each key, which is empty where it has no document. */
+export async function readKeys(
+  context: StoreContext,
+  step: number,
+  keys: readonly string[],
+): Promise<KeyImage[]> {
+  const ids = keys.map((key) => keyDocumentId(step, key));
+  const documents = await persist(context, 'The state store', () => context.store.read(KEYS, ids));
+  const images: KeyImage[] = [];
+  for (const [i, key] of keys.entries()) {
+    const document = documents[i];
+    images.push(document ? await imageFrom(context, step, document) : new KeyImage(step, key));
+  }
+  return images;
+}
+
+/** The key that a first document is for. The engine's limit on keys keeps it within that part. */
+export function keyIn(first: StoredDocument): string {
+  checkFormat(first);
+  return new Unpacker(bytesField(first, 'data')).text();
+}
+
+export async function imageFrom(
+  context: StoreContext,
+  step: number,
+  first: StoredDocument,
+): Promise<KeyImage> {
+  checkFormat(first);
+  const position = numberField(first, 'position');
+  const parts = numberField(first, 'parts');
+  let data = bytesField(first, 'data');
+  if (parts > 1) {
+    const ids = range(1, parts).map((part) => partAddress(first.id, part).id);
+    const rest = await persist(context, 'The state store', () =>
+      context.store.read(KEY_PARTS, ids),
+    );
+    const pieces = rest.map((document) => {
+      // The parts are written together, so only a write-back since the first read makes them differ.
+      if (document?.fields['position'] !== position) throw new JournalMovedOn(position);
+      return bytesField(document, 'data');
+    });
+    data = Buffer.concat([data, ...pieces]);
+  }
+  const from = new Unpacker(data);
+  const image = new KeyImage(step, from.text());
+  image.marks = from.marks();
+  image.position = position;
+  image.storedParts = parts;
+  from.list(() => image.put(from.text(), holdBytes(from.bytes())));
+  return image;
+}

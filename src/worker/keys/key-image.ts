@@ -1,0 +1,92 @@
+import type { Entries, Marks } from '../../engine/protocol.js';
+import type { JournalledChange } from '../journal/entry.js';
+import { asBuffer } from '../packing.js';
+
+/**
+ * Bytes held as a one-byte string. A Uint8Array costs a hundred bytes more, and a view would keep the
+ * whole commit that it came from alive.
+ */
+export type HeldBytes = string;
+
+export const holdBytes = (bytes: Uint8Array): HeldBytes => asBuffer(bytes).toString('latin1');
+
+const ENTRY_OVERHEAD_BYTES = 8;
+
+/** A key's committed state in one step, encoded. */
+export class KeyImage {
+  readonly entries = new Map<string, HeldBytes>();
+  marks: Marks = {};
+  /** The position of the last journal entry that changed it. */
+  position = -1;
+  /** How many documents hold it now. */
+  storedParts = 0;
+  bytes: number;
+
+  constructor(
+    readonly step: number,
+    readonly key: string,
+  ) {
+    this.bytes = key.length;
+  }
+
+  put(name: string, value: HeldBytes | undefined): void {
+    const old = this.entries.get(name);
+    if (old !== undefined) this.bytes -= name.length + old.length + ENTRY_OVERHEAD_BYTES;
+    if (value === undefined) {
+      this.entries.delete(name);
+    } else {
+      this.entries.set(name, value);
+      this.bytes += name.length + value.length + ENTRY_OVERHEAD_BYTES;
+    }
+  }
+
+  /** The entries as the engine takes them. */
+  decoded(): Entries {
+    return Array.from(this.entries, ([name, value]) => [name, Buffer.from(value, 'latin1')]);
+  }
+}
+
+/** The sum of what a run of journal entries did to one key. */
+export class KeyOverlay {
+  private readonly entries = new Map<string, HeldBytes | undefined>();
+  private marks: Marks = {};
+  private lastPosition = -1;
+
+  constructor(readonly firstPosition: number) {}
+
+  add({ entries, marks }: JournalledChange, position: number): void {
+    for (const [name, bytes] of entries) this.entries.set(name, bytes && holdBytes(bytes));
+    this.marks = marks;
+    this.lastPosition = position;
+  }
+
+  /**
+   * Brings a stored image up to date, and says whether it was behind. The image may hold some of these
+   * changes already: none is relative, so laying them on again does no harm.
+   */
+  layOver(image: KeyImage): boolean {
+    if (image.position >= this.lastPosition) return false;
+    for (const [name, value] of this.entries) image.put(name, value);
+    image.marks = this.marks;
+    image.position = this.lastPosition;
+    return true;
+  }
+}
+
+/** Overlays by step number and key, each in the order of its first change. */
+export class Overlays {
+  private readonly steps = new Map<number, Map<string, KeyOverlay>>();
+
+  add(change: JournalledChange, position: number): void {
+    const keys = this.of(change.step);
+    let overlay = keys.get(change.key);
+    if (!overlay) keys.set(change.key, (overlay = new KeyOverlay(position)));
+    overlay.add(change, position);
+  }
+
+  of(step: number): Map<string, KeyOverlay> {
+    let keys = this.steps.get(step);
+    if (!keys) this.steps.set(step, (keys = new Map()));
+    return keys;
+  }
+}

@@ -1,0 +1,81 @@
+import { MARK_KINDS, type MarkKind, type Runner } from '../../engine/protocol.js';
+import { type Context, persist } from '../context.js';
+import type { MarkCursor } from '../ports/document-store.js';
+import { imageFrom, keyIn, KEYS, markGroup } from './key-documents.js';
+import type { KeyImage } from './key-image.js';
+
+export interface CachedKey {
+  readonly step: StepKeys;
+  readonly image: KeyImage;
+  /** While it is dirty: the position of the first change that its document lacks, and when that came. */
+  dirtyFrom: number;
+  dirtyAt: number;
+  /** Whether the engine has handed over changes that the image does not have yet. */
+  ahead: boolean;
+}
+
+const END: MarkCursor = { time: Infinity, id: '' };
+
+/** One step's keys in memory, and how far its stored keys have been searched for timers. */
+export class StepKeys {
+  readonly cached = new Map<string, CachedKey>();
+  /** Those that differ from their documents, in the order in which they came to. */
+  readonly dirty = new Set<CachedKey>();
+  /** Whether the step has no stored key outside memory, so that a new key needs no read. */
+  complete = false;
+  /** No key outside memory has a mark at or before its cursor. */
+  private readonly cursors = new Map<MarkKind, MarkCursor>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly runner: Runner,
+    readonly name: string,
+    readonly number: number,
+    readonly writeBackMs: number,
+  ) {}
+
+  oldestDirty(): CachedKey | undefined {
+    return this.dirty.values().next().value;
+  }
+
+  nothingIsStored(): void {
+    this.complete = true;
+    for (const kind of MARK_KINDS) this.moveCursor(kind, END);
+  }
+
+  /** The next page of stored keys by their marks, without those that are in memory. */
+  async nextMarked(mark: MarkKind): Promise<{ images: KeyImage[]; loaded(): void }> {
+    const { context } = this;
+    const limit = context.settings.limits.keysPerRead;
+    const page = { group: markGroup(this.number), mark, after: this.cursors.get(mark), limit };
+    const documents = await persist(context, 'The state store', () =>
+      context.store.earliest(KEYS, page),
+    );
+    const images: KeyImage[] = [];
+    for (const document of documents) {
+      // A key in memory is ahead of its document, whose parts may be rewritten at any moment.
+      if (this.cached.has(keyIn(document))) continue;
+      images.push(await imageFrom(context, this.number, document));
+    }
+    const last = documents.length < limit ? undefined : documents.at(-1);
+    const cursor = last ? { time: last.time, id: last.id } : END;
+    return { images, loaded: () => this.moveCursor(mark, cursor) };
+  }
+
+  /** A key has left memory, so its timers must be found again. */
+  forget({ image }: CachedKey): void {
+    this.cached.delete(image.key);
+    if (image.storedParts > 0) this.complete = false;
+    for (const kind of MARK_KINDS) {
+      const time = image.marks[kind];
+      const cursor = this.cursors.get(kind);
+      if (time !== undefined && cursor && time <= cursor.time)
+        this.moveCursor(kind, { time, id: '' });
+    }
+  }
+
+  private moveCursor(kind: MarkKind, cursor: MarkCursor): void {
+    this.cursors.set(kind, cursor);
+    this.runner.setUnloadedFrom(this.name, kind, cursor.time);
+  }
+}

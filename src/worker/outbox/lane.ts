@@ -1,0 +1,75 @@
+import type { Context } from '../context.js';
+import type { LaneState } from '../journal/control.js';
+import { type Picked, RowQueue } from './row-queue.js';
+
+export interface Refusal {
+  readonly row: number;
+  readonly reason: string;
+}
+
+/** What a lane needs from the outbox around it. */
+export interface LaneHost {
+  /** Resolves once the lanes' states, as they now stand, are in the control document. */
+  save(): Promise<void>;
+  /** This lane's rows that are marked as rejected. */
+  marked(): ReadonlySet<number>;
+  /** Marks as many as there is room for, in order, and saves the marks. Resolves to that count. */
+  reject(refusals: readonly Refusal[]): Promise<number>;
+  /** The lane has moved on. */
+  moved(): void;
+}
+
+/** Delivers one destination's rows, in order. */
+export abstract class Lane {
+  readonly queue: RowQueue;
+  /** Rows from here on wait: the first of them was rejected, and there was no room to mark it. */
+  private holdFrom = Infinity;
+
+  constructor(
+    protected readonly context: Context,
+    readonly state: LaneState,
+    protected readonly host: LaneHost,
+  ) {
+    this.queue = new RowQueue(state.row);
+  }
+
+  get waiting(): boolean {
+    return this.state.row < this.queue.end;
+  }
+
+  async run(): Promise<void> {
+    for (;;) {
+      await this.context.scope.until(() => this.waiting);
+      this.advance(0);
+      if (this.state.row >= this.holdFrom) this.holdFrom = Infinity;
+      if (this.waiting) await this.deliverSome();
+      this.host.moved();
+    }
+  }
+
+  protected abstract deliverSome(): Promise<void>;
+
+  protected nextRows(maxRows: number): Picked {
+    const limits = { rows: maxRows, bytes: this.context.settings.limits.appendBytes };
+    return this.queue.pick(this.state.row, this.holdFrom, this.host.marked(), limits);
+  }
+
+  /** Counts the next rows as delivered, and steps over the rejected ones among and after them. */
+  protected advance(count: number): void {
+    const marked = this.host.marked();
+    let row = this.state.row;
+    for (let left = count; left > 0 || marked.has(row); row++) {
+      if (!marked.has(row)) left--;
+    }
+    this.state.row = row;
+    this.state.offset += count;
+  }
+
+  protected async reject(refusals: readonly Refusal[]): Promise<void> {
+    const inOrder = [...new Map(refusals.map((refusal) => [refusal.row, refusal])).values()].sort(
+      (a, b) => a.row - b.row,
+    );
+    const marked = await this.host.reject(inOrder);
+    this.holdFrom = inOrder[marked]?.row ?? Infinity;
+  }
+}

@@ -1,0 +1,123 @@
+import type { DeadLetter } from '../../engine/input.js';
+import type { Context } from '../context.js';
+import { DEAD_LETTER_TABLE } from '../dead-letter-table.js';
+import { invariant } from '../invariant.js';
+import type { Holder } from '../journal/committer.js';
+import type { Control } from '../journal/control.js';
+import { decodeRows, type RowBytes, type RowRange } from '../journal/entry.js';
+import { readRows, type Span } from '../journal/slots.js';
+import { destinationOf, type Manifest } from '../manifest.js';
+import type { Lane, LaneHost } from './lane.js';
+import { refuseDeadLetters, Rejections, type Route } from './rejections.js';
+import { TableLane } from './table-lane.js';
+import { TopicLane } from './topic-lane.js';
+
+/** A journal entry, and the rows that it holds. */
+export interface EntryOutputs {
+  readonly span: Span;
+  readonly outputs: readonly RowRange[];
+}
+
+/** Committed rows on their way out, in one lane for each destination. They are never computed again. */
+export class Outbox implements Holder {
+  private readonly routes = new Map<string, Route>();
+  private readonly rejections: Rejections;
+
+  constructor(
+    private readonly context: Context,
+    private readonly control: Control,
+    manifest: Manifest,
+    save: () => Promise<void>,
+    onRejected: (letter: DeadLetter) => void,
+  ) {
+    const shared = { save, moved: () => this.tidy() };
+    const { pipeline } = manifest;
+    this.rejections = new Rejections(context, control, pipeline, this.routes, shared, onRejected);
+    for (const known of manifest.lanes) {
+      const { lane: name, sink } = known;
+      const to = destinationOf(known);
+      const host: LaneHost = {
+        ...shared,
+        marked: () => this.rejections.markedIn(name),
+        reject:
+          to.name === DEAD_LETTER_TABLE.name
+            ? refuseDeadLetters
+            : (refusals) => this.rejections.reject(name, refusals),
+      };
+      const state = (control.lanes[name] ??= { row: 0, offset: 0 });
+      const lane =
+        to.kind === 'table'
+          ? new TableLane(context, state, host, to)
+          : new TopicLane(context, state, host, to, `${control.origin}-${name}`);
+      this.routes.set(name, { lane, sink, schema: to.schema });
+    }
+  }
+
+  get full(): boolean {
+    let bytes = 0;
+    for (const { lane } of this.routes.values()) bytes += lane.queue.bytes;
+    return bytes > this.context.settings.limits.outboxBytes;
+  }
+
+  get delivered(): boolean {
+    return this.oldest() === Infinity;
+  }
+
+  /** Reads back the rows that may not have been delivered. */
+  async recover(entries: readonly EntryOutputs[]): Promise<void> {
+    const isNeeded = ({ lane, first, count }: RowRange): boolean =>
+      first + count > this.neededFrom(lane);
+    const needed = entries.filter(({ outputs }) => outputs.some(isNeeded));
+    const spans = needed.map(({ span }) => span);
+    const rows = await readRows(this.context, this.control.ringSlots, spans);
+    needed.forEach(({ span, outputs }, i) => {
+      this.add(outputs, decodeRows(rows[i] ?? new Uint8Array()), span.position);
+    });
+    this.rejections.recover();
+    this.tidy();
+  }
+
+  start(): void {
+    const lanes = [this.rejections.lane, ...[...this.routes.values()].map(({ lane }) => lane)];
+    for (const lane of lanes) this.context.scope.spawn(() => lane.run());
+  }
+
+  /** The number that a lane's next row gets, once all earlier commits have landed. */
+  nextRow(lane: string): number {
+    return this.lane(lane).queue.end;
+  }
+
+  /** Takes the rows of an entry that has landed. */
+  add(outputs: readonly RowRange[], rows: readonly RowBytes[], position: number): void {
+    outputs.forEach(({ lane, first, count }, i) => {
+      const some = rows[i];
+      invariant(some?.ends.length === count, 'an entry holds the rows that it lists');
+      this.lane(lane).queue.push(first, some, position);
+    });
+  }
+
+  oldest(): number {
+    let position = Infinity;
+    for (const { lane } of this.routes.values()) {
+      position = Math.min(position, lane.queue.oldestPosition);
+    }
+    return position;
+  }
+
+  private tidy(): void {
+    this.rejections.tidy();
+    for (const [name, { lane }] of this.routes) lane.queue.dropBefore(this.neededFrom(name));
+    this.context.scope.notify();
+  }
+
+  /** The first row that is undelivered, or that a dead letter is still to be made from. */
+  private neededFrom(lane: string): number {
+    return Math.min(this.lane(lane).state.row, ...this.rejections.markedIn(lane));
+  }
+
+  private lane(name: string): Lane {
+    const route = this.routes.get(name);
+    invariant(route, 'each row in the journal belongs to a lane of the manifest');
+    return route.lane;
+  }
+}

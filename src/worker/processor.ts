@@ -1,0 +1,235 @@
+import type { Input } from '../engine/input.js';
+import { makeCalls } from './calls.js';
+import type { Context } from './context.js';
+import { type CrashWatch, STRIKES, WATCHED_BATCH } from './crash-watch.js';
+import { seedFor } from './ids/id-hash.js';
+import type { Chunk, Intake } from './intake/intake.js';
+import { identityOf } from './manifest.js';
+import type { Holdings } from './recovery.js';
+import type { Sealer } from './sealer.js';
+
+/** How a run of timers is recorded while watching, since they cannot be named beforehand. */
+const SOME_TIMERS = ['timers', 'more timers'] as const;
+const CRASH_REASON =
+  `The worker crashed ${STRIKES} times in a row while this alone was in progress. ` +
+  `Look for an endless loop, or a use of too much memory.`;
+/** A longer gap between two turns is a freeze, and not running time. */
+const LONGEST_TURN_MS = 5000;
+
+/** Drives the engine: takes a batch, drops known ids, brings what the engine needs, and has it committed. */
+export class Processor {
+  /** Set to have `run` return, with all that was processed committed. */
+  stopping = false;
+  private watermark: number;
+  private turnedAt: number;
+  /** While timers are suspect, how many more must fire one at a time. */
+  private timersAlone = 2 * WATCHED_BATCH;
+
+  constructor(
+    private readonly context: Context,
+    private readonly holdings: Holdings,
+    private readonly intake: Intake,
+    private readonly sealer: Sealer,
+    private readonly watch: CrashWatch,
+  ) {
+    this.watermark = Number(holdings.control.progress?.watermark ?? -Infinity);
+    this.turnedAt = context.clock.now();
+  }
+
+  /** Whether an earlier run was cut off while it closed the windows at the end of its files. */
+  get wasClosing(): boolean {
+    return this.watermark === Infinity;
+  }
+
+  /** Processes until the intake has ended, or until told to stop. */
+  async run(): Promise<void> {
+    const { scope, clock } = this.context;
+    const { intake, sealer } = this;
+    const { runner } = this.holdings;
+    while (!this.stopping && !intake.ended) {
+      await this.waitForRoom();
+      this.turn();
+      if (!(await this.fireTimers()) || this.stopping) break;
+      await this.takeInputs();
+      this.raiseWatermark();
+      await this.fireTimers();
+      this.sealIfDue();
+
+      const wakeAt = (): number => Math.min(sealer.dueAt(), runner.nextWake());
+      const planned = wakeAt();
+      const hasWork = (): boolean => this.stopping || intake.hasInputs || intake.ended;
+      // Replies and signals get their turn even when the next batch is there already.
+      if (hasWork()) await scope.sleep(0);
+      else await scope.until(() => hasWork() || wakeAt() < planned, planned - clock.now());
+    }
+  }
+
+  /** Ends event time, as at the end of a batch job, and takes it back to the start. False if stopped. */
+  async closeWindows(): Promise<boolean> {
+    const { runner } = this.holdings;
+    this.turn();
+    runner.advanceWatermark((this.watermark = Infinity));
+    if (!(await this.fireTimers())) return false;
+    runner.resetWatermarks();
+    this.watermark = -Infinity;
+    return true;
+  }
+
+  async commitAll(): Promise<void> {
+    const { committer } = this.holdings;
+    await this.context.scope.until(() => committer.idle);
+    this.sealer.seal();
+    await this.context.scope.until(() => committer.idle);
+  }
+
+  /** Moves the clocks on. */
+  private turn(): void {
+    const { intake, watch } = this;
+    const { runner, ids, control } = this.holdings;
+    const now = this.context.clock.now();
+    const elapsed = Math.min(Math.max(now - this.turnedAt, 0), LONGEST_TURN_MS);
+    this.turnedAt = now;
+    // Ids grow no older while a message that was committed but not acknowledged may still be waiting.
+    if (intake.caughtUp || !control.live) ids.runningMs += elapsed;
+    ids.expire();
+    watch.review(now, intake.caughtUp, intake.redeliveryMs);
+    runner.setNow(now);
+  }
+
+  private async takeInputs(): Promise<void> {
+    const { intake, watch } = this;
+    const { inputsPerBatch } = this.context.settings.limits;
+    if (!intake.hasInputs) return;
+    if (!watch.active) return this.process(intake.peek(inputsPerBatch));
+
+    const chunk = intake.peek(Math.min(inputsPerBatch, WATCHED_BATCH));
+    const [first] = chunk?.inputs ?? [];
+    if (!chunk || !first) return;
+    const { source } = chunk;
+    const names = chunk.inputs.map(({ id }) => `${source.slice(0, 20)} ${id}`);
+    const count = Math.max(
+      [...names, undefined].findIndex((name) => name === undefined || watch.isSuspect(name)),
+      1,
+    );
+    names.length = count;
+    if (!watch.isGuilty(names[0] ?? '')) {
+      return watch.during(names, () =>
+        this.process({ source, inputs: chunk.inputs.slice(0, count) }),
+      );
+    }
+    this.setAside(source, first);
+    intake.consume(1);
+  }
+
+  private async process(chunk: Chunk | undefined): Promise<void> {
+    if (!chunk) return;
+    const { intake, sealer, watermark } = this;
+    const { runner, ids, manifest } = this.holdings;
+    const { source, inputs } = chunk;
+    const eventSeed = seedFor(identityOf(manifest, source), 'event');
+    const messageSeed = seedFor(identityOf(manifest, source), 'message');
+    let taken = 0;
+    for (const input of inputs) {
+      const reading = runner.read(source, input);
+      // Whether a row is late must not depend on where its batch happens to begin.
+      if (intake.hasPassed(reading.time, watermark)) break;
+      taken++;
+      const isNew =
+        reading.eventId === undefined
+          ? !intake.redelivers || ids.add(input.id, messageSeed)
+          : ids.add(reading.eventId, eventSeed);
+      if (!isNew) {
+        sealer.duplicates++;
+        continue;
+      }
+      if (reading.problem === undefined) intake.observe(source, input, reading.time, watermark);
+      runner.push(source, reading);
+    }
+    sealer.read += taken;
+    intake.consume(taken);
+    await this.settle(0);
+  }
+
+  private setAside(source: string, input: Input): void {
+    const { ids, manifest } = this.holdings;
+    const { sealer } = this;
+    sealer.read++;
+    if (!ids.add(input.id, seedFor(identityOf(manifest, source), 'message'))) {
+      sealer.duplicates++;
+      return;
+    }
+    const { payload } = input;
+    const letter = { step: source, entry: source, source, payload, from: input };
+    sealer.setAside.push({ ...letter, kind: 'error', reason: CRASH_REASON });
+  }
+
+  private raiseWatermark(): void {
+    const watermark = this.intake.watermark();
+    if (watermark <= this.watermark) return;
+    this.watermark = watermark;
+    this.holdings.runner.advanceWatermark(watermark);
+  }
+
+  /** Fires all that are due, a batch at a time. False if it was stopped first. */
+  private async fireTimers(): Promise<boolean> {
+    for (let next = await this.settle(0); next !== undefined; next = await this.settle(0)) {
+      if (this.stopping) return false;
+      await this.fireSome(next);
+      await this.context.scope.sleep(0);
+      await this.waitForRoom();
+    }
+    return true;
+  }
+
+  private async fireSome(next: string): Promise<void> {
+    const { watch } = this;
+    const fire = async (count: number): Promise<void> => {
+      await this.settle(count);
+    };
+    if (!watch.active) return fire(this.context.settings.limits.timersPerBatch);
+
+    const name = `timer ${seedFor(next, 'event')} ${seedFor(next, 'message')}`;
+    if (watch.isGuilty(name)) {
+      this.holdings.runner.abandonTimer(CRASH_REASON);
+    } else if (watch.isSuspect(name) || watch.isSuspect(SOME_TIMERS[0])) {
+      await watch.during([name], () => fire(1));
+      if (--this.timersAlone <= 0) watch.acquit(SOME_TIMERS);
+    } else {
+      await watch.during(SOME_TIMERS, () => fire(WATCHED_BATCH));
+      // After a crash in the next run, the timers that go alone should start where that run does.
+      await this.commitAll();
+    }
+  }
+
+  /** Runs the engine until nothing is half done. Returns the name of a timer that is still due. */
+  private async settle(timers: number): Promise<string | undefined> {
+    const { runner, keys } = this.holdings;
+    const budget = { timers, bytes: this.context.settings.limits.entryBytes };
+    for (;;) {
+      const need = runner.run(budget);
+      if (need.kind === 'settled') return need.nextTimer;
+      if (need.kind === 'keys') await keys.load(need.step, need.keys);
+      else if (need.kind === 'marks') await keys.loadMarked(need.step, need.mark);
+      else await makeCalls(this.context, need.calls);
+    }
+  }
+
+  /** Waits while any of the things that processing fills is full. The backlog stays where it is. */
+  private async waitForRoom(): Promise<void> {
+    const { scope, clock } = this.context;
+    const { keys, outbox } = this.holdings;
+    const { sealer } = this;
+    const hasRoom = (): boolean => this.stopping || !(sealer.full || keys.crowded || outbox.full);
+    for (this.sealIfDue(); !hasRoom(); this.sealIfDue()) {
+      const planned = sealer.dueAt();
+      await scope.until(() => hasRoom() || sealer.dueAt() < planned, planned - clock.now());
+    }
+    keys.trim();
+  }
+
+  private sealIfDue(): void {
+    const { scope, clock } = this.context;
+    if (scope.reason) throw scope.reason;
+    if (this.sealer.dueAt() <= clock.now()) this.sealer.seal();
+  }
+}

@@ -1,0 +1,90 @@
+import type { Runner } from '../engine/protocol.js';
+import { createRunner } from '../engine/runner.js';
+import type { Plan } from '../model/plan.js';
+import type { Context } from './context.js';
+import { countRejected, type Tally } from './counts.js';
+import { SeenIds } from './ids/seen-ids.js';
+import { invariant } from './invariant.js';
+import type { Committer } from './journal/committer.js';
+import type { Control } from './journal/control.js';
+import { decodeEntry, type Entry } from './journal/entry.js';
+import { watermarksOf } from './journal/progress.js';
+import { readEntries } from './journal/slots.js';
+import { KeyCache } from './keys/key-cache.js';
+import { Overlays } from './keys/key-image.js';
+import type { Manifest } from './manifest.js';
+import { type EntryOutputs, Outbox } from './outbox/outbox.js';
+import type { Claim } from './ownership.js';
+
+/** All that an owner holds in memory. */
+export interface Holdings {
+  readonly control: Control;
+  readonly manifest: Manifest;
+  readonly committer: Committer;
+  readonly runner: Runner;
+  readonly keys: KeyCache;
+  readonly ids: SeenIds;
+  readonly outbox: Outbox;
+}
+
+/** Goes through the live journal, and returns an outbox with the rows that still wait in it. */
+export async function replayJournal(
+  context: Context,
+  { control, manifest }: Claim,
+  committer: Committer,
+  tally: Tally,
+  each: (entry: Entry, position: number) => void,
+): Promise<Outbox> {
+  const { ringSlots, tail, head } = control;
+  const outputs: EntryOutputs[] = [];
+  for await (const { span, state } of readEntries(context, ringSlots, tail, head)) {
+    const entry = decodeEntry(state);
+    committer.ring.add(span);
+    outputs.push({ span, outputs: entry.outputs });
+    each(entry, span.position);
+  }
+  const outbox = new Outbox(
+    context,
+    control,
+    manifest,
+    () => committer.save(),
+    (letter) => countRejected(tally, letter),
+  );
+  await outbox.recover(outputs);
+  return outbox;
+}
+
+/** Rebuilds what the last owner had committed. It reads the keys that the live journal names, and no others. */
+export async function recover(
+  context: Context,
+  plan: Plan,
+  claim: Claim,
+  committer: Committer,
+  tally: Tally,
+): Promise<Holdings> {
+  const { control, manifest } = claim;
+  const ids = new SeenIds(context, control);
+  await ids.loadBlocks();
+  const overlays = new Overlays();
+  const outbox = await replayJournal(context, claim, committer, tally, (entry, position) => {
+    ids.replay(entry.ids, position, entry.progress.runningMs);
+    for (const change of entry.changes) overlays.add(change, position);
+    if (entry.progress.serial > (control.progress?.serial ?? 0)) control.progress = entry.progress;
+  });
+  const { progress } = control;
+  ids.runningMs = progress?.runningMs ?? 0;
+  if (control.live) ids.guardNewest();
+
+  const { state, steps } = manifest;
+  invariant(state, 'a worker owns the state under a manifest of its own plan');
+  const watermarks = progress && watermarksOf(progress);
+  const runner = createRunner(plan, { manifest: state, watermarks, log: context.log });
+  const keys = new KeyCache(context, runner, state, steps, plan);
+  await keys.recover(overlays);
+
+  // Had another worker taken over meanwhile, what was read could be a mix of its state and ours.
+  await committer.save();
+  committer.serve([outbox, ids, keys]);
+  outbox.start();
+  return { control, manifest, committer, runner, keys, ids, outbox };
+}

@@ -1,0 +1,133 @@
+import type { DeadLetter } from '../engine/input.js';
+import type { Changes } from '../engine/protocol.js';
+import type { Plan } from '../model/plan.js';
+import type { Context } from './context.js';
+import type { Tally } from './counts.js';
+import { DEAD_LETTER_TABLE, deadLetterRows } from './dead-letter-table.js';
+import type { Intake } from './intake/intake.js';
+import { invariant } from './invariant.js';
+import { encodeEntry, encodeRows, type RowBytes, type RowRange } from './journal/entry.js';
+import { progressAfter } from './journal/progress.js';
+import { laneOf } from './manifest.js';
+import { joinRows } from './outbox/row-queue.js';
+import type { Holdings } from './recovery.js';
+
+/** With nothing to commit, the watermark is noted this often, for the next heartbeat to store. */
+const NOTE_MS = 1000;
+
+/** Gathers what has been processed since the last commit, and makes it the next journal entry. */
+export class Sealer {
+  read = 0;
+  duplicates = 0;
+  /** Dead letters of the worker's own, beside the engine's. */
+  readonly setAside: DeadLetter[] = [];
+  private readonly lanes: ReadonlyMap<string, string>;
+  private readonly deadLetterLane = laneOf(DEAD_LETTER_TABLE);
+  private committedAt = -Infinity;
+  private notedAt = -Infinity;
+
+  constructor(
+    private readonly context: Context,
+    private readonly plan: Plan,
+    private readonly holdings: Holdings,
+    private readonly intake: Intake,
+    private readonly tally: Tally,
+  ) {
+    this.lanes = new Map(plan.sinks.map(({ name, to }) => [name, laneOf(to)]));
+  }
+
+  get full(): boolean {
+    return this.pendingBytes >= this.context.settings.limits.entryBytes;
+  }
+
+  /** When `seal` should next be called. */
+  dueAt(): number {
+    if (!this.holdings.committer.idle) return Infinity;
+    if (this.full) return -Infinity;
+    if (this.read === 0 && this.pendingBytes === 0) return this.notedAt + NOTE_MS;
+    return this.committedAt + this.context.settings.commitIntervalMs;
+  }
+
+  /** Only while the engine is settled and the committer idle. */
+  seal(): void {
+    const { control, committer, runner, keys, ids, outbox } = this.holdings;
+    const now = (this.notedAt = this.context.clock.now());
+    const changes = runner.takeChanges();
+    const letters = [...this.setAside.splice(0), ...changes.deadLetters];
+    const frontiers = this.intake.frontiers();
+    const progress = progressAfter(control.progress, changes.watermarks, frontiers, ids.runningMs);
+    const receipt = this.intake.seal();
+    const count = this.takeCounts(changes, letters);
+    const sealedKeys = keys.seal(changes.keys);
+    const sealedIds = ids.seal();
+    const { outputs, rows } = this.numberRows(changes, letters, now);
+
+    const weight = changes.keys.length + sealedIds.ids.bytes.length + outputs.length;
+    if (weight + receipt.writes.length === 0) {
+      // Any inputs here are duplicates, and with the committer idle their ids have all landed.
+      control.progress = progress;
+      receipt.committed();
+      return count();
+    }
+    this.committedAt = now;
+    committer.submit({
+      state: encodeEntry({ progress, ids: sealedIds.ids, outputs, changes: sealedKeys.changes }),
+      rows: encodeRows(rows),
+      progress,
+      alongside: receipt.writes,
+      carried(position) {
+        sealedKeys.carried(position);
+        sealedIds.carried(position);
+      },
+      landed(position) {
+        outbox.add(outputs, rows, position);
+        receipt.committed();
+        count();
+      },
+    });
+  }
+
+  private get pendingBytes(): number {
+    return this.holdings.runner.pendingBytes + this.holdings.ids.pendingBytes;
+  }
+
+  private numberRows(
+    changes: Changes,
+    letters: readonly DeadLetter[],
+    now: number,
+  ): { outputs: RowRange[]; rows: RowBytes[] } {
+    const outputs: RowRange[] = [];
+    const rows: RowBytes[] = [];
+    const add = (lane: string | undefined, some: RowBytes): void => {
+      invariant(lane, 'rows come from a sink of the plan');
+      if (some.ends.length === 0) return;
+      // Two sinks may write to one table.
+      const before = outputs.findLast((output) => output.lane === lane);
+      const first = before ? before.first + before.count : this.holdings.outbox.nextRow(lane);
+      outputs.push({ lane, first, count: some.ends.length });
+      rows.push(some);
+    };
+    for (const some of changes.rows) add(this.lanes.get(some.sink), some);
+    if (letters.length > 0) {
+      const token = this.context.clock.token();
+      const pieces = letters.flatMap((letter, i) =>
+        deadLetterRows(letter, { pipeline: this.plan.name, id: `${token}-${i}`, now }),
+      );
+      add(this.deadLetterLane, joinRows(pieces));
+    }
+    return { outputs, rows };
+  }
+
+  /** Returns what adds them to the run's counts, once they are committed. */
+  private takeCounts(changes: Changes, letters: readonly DeadLetter[]): () => void {
+    const { read, duplicates, tally } = this;
+    this.read = this.duplicates = 0;
+    return () => {
+      tally.counts.read += read;
+      tally.counts.duplicates += duplicates;
+      tally.counts.deadLetters += letters.length;
+      for (const { ends } of changes.rows) tally.counts.rows += ends.length;
+      for (const letter of letters) tally.onDeadLetter(letter);
+    };
+  }
+}

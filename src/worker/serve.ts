@@ -1,0 +1,117 @@
+import type { Plan } from '../model/plan.js';
+import { type Context, narrowed } from './context.js';
+import type { Tally } from './counts.js';
+import { CrashWatch } from './crash-watch.js';
+import { seedIds } from './ids/id-seeds.js';
+import { FileIntake, type FileRun } from './intake/file-intake.js';
+import type { Intake } from './intake/intake.js';
+import { LiveIntake } from './intake/live-intake.js';
+import type { Committer } from './journal/committer.js';
+import type { Claim } from './ownership.js';
+import { Processor } from './processor.js';
+import { type Holdings, recover } from './recovery.js';
+import { Finished } from './scope.js';
+import { Sealer } from './sealer.js';
+import { type Shutdown, STOP_BY_MS } from './shutdown.js';
+import { loadSideInputs } from './side-inputs.js';
+
+/** A worker's whole task, which outlasts any one time as the owner. */
+export interface Job {
+  readonly plan: Plan;
+  readonly files: FileRun | undefined;
+  readonly tally: Tally;
+  readonly shutdown: Shutdown;
+}
+
+/** Does the job as the owner: recovers, seeds, processes, and winds down. */
+export async function serve(
+  context: Context,
+  job: Job,
+  claim: Claim,
+  committer: Committer,
+): Promise<void> {
+  const { shutdown } = job;
+  const { scope } = context;
+  const holdings = await shutdown.phase(scope, 0, () => start(context, job, claim, committer));
+  if (!holdings) return;
+
+  await withIntake(context, job, holdings, (intake) =>
+    shutdown.phase(scope, STOP_BY_MS.processing, (processing) =>
+      process({ ...context, scope: processing }, job, holdings, intake, claim.crashed),
+    ),
+  );
+  await shutdown.phase(scope, STOP_BY_MS.delivery, (delivery) =>
+    delivery.until(() => committer.idle && holdings.outbox.delivered),
+  );
+  committer.drain();
+  await shutdown.phase(scope, STOP_BY_MS.writeBack, (writeBack) =>
+    writeBack.until(() => committer.drained),
+  );
+}
+
+async function withIntake(
+  context: Context,
+  { plan, files, shutdown }: Job,
+  { control, manifest, ids }: Holdings,
+  use: (intake: Intake) => Promise<void>,
+): Promise<void> {
+  const frontiers = control.progress?.frontiers ?? [];
+  if (files) return use(new FileIntake(context, files, manifest, frontiers));
+
+  // The subscriptions outlive the owner's other tasks, to hand messages back when those have ended.
+  const listening = narrowed({ ...context, scope: shutdown.root });
+  listening.scope.sleep(Infinity).catch((reason: Error) => {
+    if (!(reason instanceof Finished)) context.scope.end(reason);
+  });
+  const intake = new LiveIntake(listening);
+  try {
+    await shutdown.phase(context.scope, 0, () =>
+      intake.subscribe(plan.sources, frontiers, () => ids.guardNewest()),
+    );
+    await use(intake);
+  } finally {
+    await shutdown.phase(listening.scope, STOP_BY_MS.delivery, () => intake.close());
+    listening.scope.end();
+  }
+}
+
+async function start(
+  context: Context,
+  { plan, tally }: Job,
+  claim: Claim,
+  committer: Committer,
+): Promise<Holdings> {
+  const holdings = await recover(context, plan, claim, committer, tally);
+  const { control, manifest, runner, ids, outbox } = holdings;
+  // A query must see each row that has been committed, or what it seeds would be short of them.
+  if (plan.sideInputs.some(({ from }) => from.kind === 'query')) {
+    await context.scope.until(() => outbox.delivered);
+  }
+  await loadSideInputs(context, runner, plan.sideInputs);
+  if (!control.progress) await seedIds(context, ids, plan.sources, manifest);
+  return holdings;
+}
+
+async function process(
+  context: Context,
+  { plan, files, tally, shutdown }: Job,
+  holdings: Holdings,
+  intake: Intake,
+  crashed: boolean,
+): Promise<void> {
+  const { scope, clock, log } = context;
+  const sealer = new Sealer(context, plan, holdings, intake, tally);
+  const watch = new CrashWatch(holdings.control, holdings.committer, clock.now(), crashed);
+  const processor = new Processor(context, holdings, intake, sealer, watch);
+  scope.spawn(async () => {
+    await scope.until(() => shutdown.asked);
+    intake.stop();
+    processor.stopping = true;
+    scope.notify();
+  });
+  log[files ? 'debug' : 'info']('Running', { pipeline: plan.name });
+  if (processor.wasClosing) await processor.closeWindows();
+  await processor.run();
+  if (intake.ended && !files?.keepOpen) await processor.closeWindows();
+  await processor.commitAll();
+}

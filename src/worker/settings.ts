@@ -1,0 +1,79 @@
+const MB = 1_000_000;
+
+/** The bound on each of the worker's queues, caches and batches. */
+export interface Limits {
+  /** Slots in the journal's ring. Fixed when a pipeline's state is first stored. */
+  readonly ringSlots: number;
+  readonly slotBytes: number;
+  readonly slotsPerCommit: number;
+  readonly writesPerCommit: number;
+  /** The size at which a commit is full, and goes without waiting for its interval. */
+  readonly entryBytes: number;
+  /** Write-back keeps the live journal to this size, which bounds the time that a start takes. */
+  readonly journalBytes: number;
+  readonly inputsPerBatch: number;
+  readonly timersPerBatch: number;
+  readonly cachedKeys: number;
+  readonly cachedBytes: number;
+  readonly keysPerRead: number;
+  /** A power of two. Fixed when a pipeline's state is first stored. */
+  readonly idsPerBlock: number;
+  /** Ids that are remembered however old they are. */
+  readonly minIds: number;
+  /** Past this the oldest ids are forgotten however young they are. Each takes 24 bytes. */
+  readonly maxIds: number;
+  /** Undelivered output at which intake stops. */
+  readonly outboxBytes: number;
+  readonly appendBytes: number;
+  /** Rejected rows whose dead letters are on their way. Their marks must fit the control document. */
+  readonly rejectedRows: number;
+  /** Unacknowledged messages, for each subscription. */
+  readonly heldMessages: number;
+  readonly heldBytes: number;
+}
+
+export interface Settings {
+  /** The least time between commits that are not full. */
+  readonly commitIntervalMs: number;
+  /** How long an owner must be silent before a standby takes over. */
+  readonly takeoverMs: number;
+  /** How far the live watermark stays behind the oldest recent event. */
+  readonly maxDelayMs: number;
+  /** For how much running time an input's id is remembered. */
+  readonly dedupeMs: number;
+  /** Pulls kept open on each subscription. */
+  readonly pulls: number;
+  readonly limits: Limits;
+}
+
+export const LOCAL_SETTINGS: Settings = {
+  commitIntervalMs: 100,
+  takeoverMs: 3_000,
+  maxDelayMs: 10_000,
+  dedupeMs: 600_000,
+  pulls: 1,
+  limits: {
+    ringSlots: 4096,
+    slotBytes: 950_000,
+    slotsPerCommit: 3,
+    writesPerCommit: 2000,
+    entryBytes: 2 * MB,
+    journalBytes: 48 * MB,
+    inputsPerBatch: 4000,
+    timersPerBatch: 2000,
+    cachedKeys: 150_000,
+    cachedBytes: 48 * MB,
+    keysPerRead: 1000,
+    idsPerBlock: 16_384,
+    minIds: 1_000_000,
+    maxIds: 16_000_000,
+    outboxBytes: 32 * MB,
+    appendBytes: 2 * MB,
+    rejectedRows: 100,
+    heldMessages: 10_000,
+    heldBytes: 48 * MB,
+  },
+};
+
+// Pub/Sub itself hands messages out promptly only while several pulls are waiting.
+export const CLOUD_SETTINGS: Settings = { ...LOCAL_SETTINGS, takeoverMs: 30_000, pulls: 8 };

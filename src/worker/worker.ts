@@ -1,0 +1,128 @@
+import { whyTableDoesNotFit } from '../avro/columns.js';
+import { MillraceError } from '../avro/errors.js';
+import type { DeadLetter } from '../engine/input.js';
+import type { Plan } from '../model/plan.js';
+import { type Context, persist } from './context.js';
+import type { Counts } from './counts.js';
+import { DEAD_LETTER_TABLE } from './dead-letter-table.js';
+import type { FileRun } from './intake/file-intake.js';
+import type { Control } from './journal/control.js';
+import { nextManifest } from './manifest.js';
+import { type Applicant, awaitOwnership } from './ownership.js';
+import { Finished, Scope } from './scope.js';
+import { type Job, serve } from './serve.js';
+import type { Services } from './services.js';
+import type { Settings } from './settings.js';
+import { Shutdown, STOP_BY_MS } from './shutdown.js';
+import { holdOwnership } from './tenure.js';
+
+export type { Counts, FileRun };
+
+export interface WorkerOptions {
+  readonly plan: Plan;
+  readonly services: Services;
+  readonly settings: Settings;
+  /** Without files, the worker reads its subscriptions until it is stopped. */
+  readonly files?: FileRun;
+  /** Called for each dead letter once it is committed. */
+  readonly onDeadLetter?: (letter: DeadLetter) => void;
+}
+
+/** Runs a pipeline. Any number may be started: one owns the state, and the rest stand by. */
+export class Worker {
+  readonly counts: Counts = { read: 0, duplicates: 0, deadLetters: 0, rows: 0 };
+  private readonly context: Context;
+  private readonly job: Job;
+
+  constructor({ plan, services, settings, files, onDeadLetter }: WorkerOptions) {
+    const scope = new Scope(services.clock);
+    this.context = { ...services, settings, scope };
+    const tally = { counts: this.counts, onDeadLetter: onDeadLetter ?? (() => undefined) };
+    this.job = { plan, files, tally, shutdown: new Shutdown(scope) };
+  }
+
+  /** Resolves when the files are done and all rows are delivered, or after `stop`. */
+  async run(): Promise<void> {
+    const { context, job } = this;
+    const { shutdown } = job;
+    shutdown.limit(context.scope, STOP_BY_MS.all);
+    try {
+      await shutdown.phase(context.scope, 0, (scope) => this.checkSinks({ ...context, scope }));
+      for (;;) {
+        const claim = await awaitOwnership(context, this.applicant());
+        if (!claim) return;
+        const outcome = await holdOwnership(context, claim, (working, committer) =>
+          serve(working, job, claim, committer),
+        );
+        if (outcome === 'released') return;
+        context.log.warn('Another worker has taken over. Standing by');
+      }
+    } catch (error) {
+      if (!(error instanceof Finished)) throw error;
+      context.log.warn('Out of time to stop cleanly. The next worker goes on from the last commit');
+    } finally {
+      context.scope.end();
+    }
+  }
+
+  /** Commits, acknowledges and releases ownership. `run` then resolves within 6 s. */
+  stop(): void {
+    this.job.shutdown.ask();
+  }
+
+  private async checkSinks(context: Context): Promise<void> {
+    const sinks = [...this.job.plan.sinks, { name: 'dead letters', to: DEAD_LETTER_TABLE }];
+    for (const { name, to } of sinks) {
+      if (to.kind === 'topic') {
+        if (context.messaging) continue;
+        throw new MillraceError(
+          `The step "${name}" writes to the topic "${to.name}", and this target has no Pub/Sub. ` +
+            `Use --target emulators or --target gcp.`,
+        );
+      }
+      const columns = await persist(context, 'The warehouse', () =>
+        context.warehouse.columns(to.name),
+      );
+      const why = columns ? whyTableDoesNotFit(to.schema, columns) : 'there is no such table';
+      if (why === undefined) continue;
+      throw new MillraceError(
+        `The step "${name}" cannot write to ${to.name}: ${why}. ` +
+          `"millrace provision" creates tables and adds optional columns.`,
+      );
+    }
+  }
+
+  private applicant(): Applicant {
+    const { plan, files, shutdown } = this.job;
+    return {
+      live: files === undefined,
+      admit: (control, stored) => {
+        if (control) this.checkState(control);
+        return nextManifest(plan, stored);
+      },
+      ownerIsAlive({ owner }) {
+        if (!files || !owner?.live) return;
+        throw new MillraceError(
+          `A worker is running "${plan.name}" live, and only one at a time may change its state. ` +
+            `Stop it first, or send the file to it with "millrace publish".`,
+        );
+      },
+      withdrawn: () => shutdown.asked,
+    };
+  }
+
+  private checkState({ resetting, live }: Control): void {
+    const { plan, files } = this.job;
+    if (resetting) {
+      throw new MillraceError(
+        `The state of "${plan.name}" is half reset. Finish with "millrace state reset ${plan.name} --yes".`,
+      );
+    }
+    if (live && files && !files.keepOpen) {
+      throw new MillraceError(
+        `A live stream has used the state of "${plan.name}", and the end of a file would close its ` +
+          `open windows and sessions. Add --keep-open, or use another --namespace.`,
+      );
+    }
+  }
+}
