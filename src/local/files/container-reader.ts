@@ -4,12 +4,13 @@ import { decoderOf } from '../../avro/decode.js';
 import { MillraceError } from '../../avro/errors.js';
 import { schema, typeOf, type Schema } from '../../avro/schema.js';
 import { isScalar, withoutNull, type AvroType, type RecordType } from '../../avro/types.js';
+import type { Input } from '../../engine/input.js';
 import { openContainer, type Container } from './container.js';
 import type { Content } from './content.js';
 import { BATCH_ROWS } from './limits.js';
 import { NameMatcher } from './names.js';
 import type { FileOptions } from './options.js';
-import { FileRow, problemOf, type FileIdentity, type RowReader } from './row.js';
+import { problemOf, type FileIdentity, type RowReader } from './row.js';
 
 /** Reads an Avro container as values of `reader`, whatever schema wrote it. */
 export async function containerReader(
@@ -24,6 +25,30 @@ export async function containerReader(
   const skipValue = skipFrom(writer);
   await checkBlocks(container);
 
+  const nextRow = (input: ByteReader, number: number): Input => {
+    const start = input.position;
+    let record: unknown;
+    let problem: string | undefined;
+    try {
+      record = decode(input);
+    } catch (error) {
+      problem = problemOf(error);
+      input.position = start;
+      skipValue(input);
+    }
+    const end = input.position;
+    return {
+      id: `${identity.hash}:${number}`,
+      origin: identity.path,
+      get payload() {
+        return payloadOf(writer, input.buffer.subarray(start, end));
+      },
+      encoding: 'decoded',
+      record,
+      problem,
+    };
+  };
+
   return async function* (skip, onProgress) {
     let count = 0;
     for await (const block of container.blocks(onProgress)) {
@@ -35,22 +60,8 @@ export async function containerReader(
       const input = new ByteReader(block.bytes());
       for (; count < skip; count++) skipValue(input);
       while (count < last) {
-        const rows: FileRow[] = [];
-        while (count < last && rows.length < BATCH_ROWS) {
-          const start = input.position;
-          const row = new FileRow(identity, ++count, undefined, () =>
-            payloadOf(writer, input.buffer.subarray(start, end)),
-          );
-          try {
-            row.record = decode(input);
-          } catch (error) {
-            row.problem = problemOf(error);
-            input.position = start;
-            skipValue(input);
-          }
-          const end = input.position;
-          rows.push(row);
-        }
+        const rows: Input[] = [];
+        while (count < last && rows.length < BATCH_ROWS) rows.push(nextRow(input, ++count));
         yield rows;
       }
     }

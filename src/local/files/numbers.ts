@@ -3,6 +3,7 @@ import type { DecimalMark } from './options.js';
 /** No number that people write is longer, and the patterns below stay quick. */
 const MAX_NUMBER_LENGTH = 400;
 
+const FULL_WIDTH = /[\uff01-\uff5e]/g;
 const PLAIN = /^-?\d+(?:\.\d+)?$/;
 /** Words and signs around the digits. Anything but a currency and one minus is refused later. */
 const PARTS = /^(\D*?)([.,]?\d(?:[\d.,'’\s]*\d)?(?:e[-+]?\d+)?)(\D*)$/i;
@@ -39,7 +40,8 @@ function isCurrency(text: string): boolean {
 export function plainNumber(text: string, mark: DecimalMark): string | undefined {
   if (mark === '.' && PLAIN.test(text)) return text;
   if (text.length > MAX_NUMBER_LENGTH) return undefined;
-  const [, before = '', digits, after = ''] = PARTS.exec(text) ?? [];
+  const [, before = '', digits, after = ''] =
+    PARTS.exec(text.replace(FULL_WIDTH, (wide) => wide.normalize('NFKC'))) ?? [];
   const number = digits === undefined ? undefined : DIGITS[mark].exec(digits)?.groups;
   if (!number) return undefined;
 

@@ -1,4 +1,4 @@
-import { MillraceError, messageOf } from '../../avro/errors.js';
+import { MillraceError } from '../../avro/errors.js';
 import type { Schema } from '../../avro/schema.js';
 import type { InputFile } from '../../worker/ports/files.js';
 import { openContent, type Content } from './content.js';
@@ -20,36 +20,11 @@ export async function openFile(
   schema: Schema | undefined,
   options: FileOptions = {},
 ): Promise<InputFile> {
-  return (await openFileAs(path, [schema], options)).file;
-}
-
-/** As `openFile`, for whichever schema most of the first rows fit. A pipe can be opened only once. */
-export async function openFileAs(
-  path: string,
-  schemas: readonly (Schema | undefined)[],
-  options: FileOptions = {},
-): Promise<{ index: number; file: InputFile }> {
   const content = await openContent(path);
   try {
     const scanned = await scan(content, options.encoding);
-    let best: { index: number; read: RowReader; notices: string[]; fit: number } | undefined;
-    const refusals = new Set<string>();
-    for (const [index, schema] of schemas.entries()) {
-      const notices: string[] = [];
-      try {
-        const notice = (message: string): void => void notices.push(message);
-        const read = await readerFor(path, content, scanned, schema, { ...options, notice });
-        // Any text makes raw payloads, so that says nothing about where it belongs.
-        const fit = schemas.length > 1 && schema ? await fittingRows(read) : 0.5;
-        if (!best || fit > best.fit) best = { index, read, notices, fit };
-      } catch (error) {
-        if (!(error instanceof MillraceError)) throw error;
-        refusals.add(messageOf(error));
-      }
-    }
-    if (!best) throw new MillraceError([...refusals].join('\nOr else: '));
-    for (const message of best.notices) options.notice?.(message);
-    return { index: best.index, file: inputFile(path, scanned.hash, content, best.read) };
+    const read = await readerFor(path, content, scanned, schema, options);
+    return inputFile(path, scanned.hash, content, read);
   } catch (error) {
     await content.close();
     throw error;
@@ -75,12 +50,6 @@ async function readerFor(
   }
   const { containerReader } = await import('./container-reader.js');
   return containerReader(identity, content, schema, options);
-}
-
-async function fittingRows(read: RowReader): Promise<number> {
-  for await (const rows of read(0))
-    return rows.filter(({ problem }) => problem === undefined).length;
-  return 0;
 }
 
 function inputFile(path: string, hash: string, content: Content, read: RowReader): InputFile {

@@ -1,6 +1,6 @@
 import { MismatchError } from '../../avro/errors.js';
 import type { Input } from '../../engine/input.js';
-import { isDamaged, originalBytes } from './encoding.js';
+import { isDamaged } from './encoding.js';
 import { KEPT_OF_LONG_ROW, MAX_ROW_LENGTH } from './limits.js';
 
 /** A row that has been cut out of a file's text, but not yet read. */
@@ -68,37 +68,10 @@ export interface FileIdentity {
 export type RowReader = (
   skip: number,
   onProgress?: (share: number) => void,
-) => AsyncGenerator<FileRow[]>;
+) => AsyncGenerator<Input[]>;
 
 /** Why a row does not fit. Any other error is a fault of ours, and goes on up. */
 export function problemOf(error: unknown): string {
   if (error instanceof MismatchError) return error.message;
   throw error;
-}
-
-/** A row as the worker gets it. The id and the payload are worked out only if asked for. */
-export class FileRow implements Input {
-  encoding: Input['encoding'] = 'decoded';
-  record: unknown = undefined;
-  problem: string | undefined = undefined;
-
-  constructor(
-    private readonly file: FileIdentity,
-    private readonly number: number,
-    readonly line: number | undefined,
-    private readonly source: string | (() => string | Uint8Array),
-  ) {}
-
-  get id(): string {
-    return `${this.file.hash}:${this.number}`;
-  }
-
-  get origin(): string {
-    return this.file.path;
-  }
-
-  get payload(): string | Uint8Array {
-    if (typeof this.source !== 'string') return this.source();
-    return isDamaged(this.source) ? originalBytes(this.source) : this.source;
-  }
 }

@@ -1,9 +1,11 @@
 import { codecOf } from '../../avro/codec.js';
 import { typeOf, type Schema } from '../../avro/schema.js';
+import type { Input } from '../../engine/input.js';
+import { isDamaged, originalBytes } from './encoding.js';
 import { jsonFormat, jsonLayoutOf } from './json.js';
 import { linesAsRows } from './lines.js';
 import type { FileOptions } from './options.js';
-import { FileRow, problemOf } from './row.js';
+import { problemOf } from './row.js';
 import type { FileIdentity, RawRow, RowReader, Splitter, TextFormat } from './row.js';
 import type { TextFile } from './text.js';
 
@@ -17,17 +19,7 @@ export async function textReader(
   const type = typeOf(schema);
   const { fromPlain } = codecOf(schema);
   const readerFor = <Row extends RawRow>(format: TextFormat<Row>): RowReader =>
-    numbered(identity, file, format.splitter, (row, raw) => {
-      if (raw.flaw !== undefined) {
-        row.problem = raw.flaw;
-        return;
-      }
-      try {
-        row.record = fromPlain(format.plain(raw));
-      } catch (error) {
-        row.problem = problemOf(error);
-      }
-    });
+    rowReader(identity, file, format.splitter, (row) => fromPlain(format.plain(row)));
 
   const head = await file.head();
   const layout = jsonLayoutOf(head);
@@ -43,29 +35,42 @@ export async function textReader(
 
 /** For a source with its own parser: each line is a payload, as a message would be. */
 export function rawReader(identity: FileIdentity, file: TextFile): RowReader {
-  return numbered(identity, file, linesAsRows, (row, { flaw }) => {
-    if (flaw === undefined) row.encoding = 'json';
-    else row.problem = flaw;
-  });
+  return rowReader(identity, file, linesAsRows, undefined);
 }
 
-function numbered<Row extends RawRow>(
-  identity: FileIdentity,
+function rowReader<Row extends RawRow>(
+  { path, hash }: FileIdentity,
   file: TextFile,
   splitter: () => Splitter<Row>,
-  fill: (row: FileRow, raw: Row) => void,
+  recordOf: ((row: Row) => unknown) | undefined,
 ): RowReader {
+  const idPrefix = `${hash}:`;
+  const inputOf = (row: Row, number: number): Input => {
+    const { text, line, flaw } = row;
+    let record: unknown;
+    let problem = flaw;
+    try {
+      if (flaw === undefined) record = recordOf?.(row);
+    } catch (error) {
+      problem = problemOf(error);
+    }
+    return {
+      id: idPrefix + number,
+      origin: path,
+      payload: flaw !== undefined && isDamaged(text) ? originalBytes(text) : text,
+      encoding: recordOf || flaw !== undefined ? 'decoded' : 'json',
+      record,
+      problem,
+      line,
+    };
+  };
+
   return async function* (skip, onProgress) {
     let count = 0;
-    for await (const raws of file.rows(splitter(), onProgress)) {
-      const rows: FileRow[] = [];
-      for (const raw of raws) {
-        if (++count <= skip) continue;
-        const row = new FileRow(identity, count, raw.line, raw.text);
-        fill(row, raw);
-        rows.push(row);
-      }
-      if (rows.length > 0) yield rows;
+    for await (const rows of file.rows(splitter(), onProgress)) {
+      const inputs: Input[] = [];
+      for (const row of rows) if (++count > skip) inputs.push(inputOf(row, count));
+      if (inputs.length > 0) yield inputs;
     }
   };
 }
