@@ -1,0 +1,133 @@
+import { serialize } from 'node:v8';
+import type { Column } from '../../avro/columns.js';
+import type { TableResource } from '../../model/resources.js';
+import type { AppendResult, QueryPage, Warehouse } from '../../worker/ports/warehouse.js';
+import { countEqualByQuery } from '../../worker/warehouse/count-equal.js';
+import type { QueryParameters } from '../../worker/warehouse/parameters.js';
+import { Spool } from '../../worker/warehouse/spool.js';
+import { translate } from '../sql/translate.js';
+import type { Link } from './link.js';
+import {
+  type Channel,
+  ConnectionLost,
+  decodePage,
+  errorOf,
+  packRows,
+  type Reply,
+  type Request,
+} from './wire.js';
+
+const CALL_DEADLINE_MS = 60_000;
+const JOB_DEADLINE_MS = 60 * 60_000;
+
+/**
+ * The warehouse, through its socket. A query's pages and a load's rows are spooled on this side, so
+ * the server never waits for a slow caller, and either can start again if the server goes away.
+ */
+export class WarehouseClient implements Warehouse {
+  readonly #link: Link;
+
+  constructor(link: Link) {
+    this.#link = link;
+  }
+
+  async *query(sql: string, parameters: QueryParameters = {}): AsyncGenerator<QueryPage> {
+    const pages = await this.#link.exchange(JOB_DEADLINE_MS, async (channel) => {
+      const spool = new Spool();
+      try {
+        await ask(channel, { call: 'query', sql, parameters }, { pages: spool });
+        return spool;
+      } catch (error) {
+        await spool.close();
+        if (!(error instanceof ConnectionLost) || translate(sql).kind === 'SELECT') throw error;
+        throw new Error(`${error.message} The statement may or may not have taken effect.`);
+      }
+    });
+    try {
+      for await (const page of pages.read()) yield decodePage(page);
+    } finally {
+      await pages.close();
+    }
+  }
+
+  columns(table: string): Promise<readonly Column[] | undefined> {
+    return this.#call({ call: 'columns', table });
+  }
+
+  provision(table: TableResource): Promise<void> {
+    return this.#call({ call: 'provision', table });
+  }
+
+  async load(
+    table: TableResource,
+    id: string,
+    batches: AsyncIterable<readonly Uint8Array[]>,
+  ): Promise<'loaded' | 'loaded before'> {
+    const rows = new Spool();
+    try {
+      for await (const batch of batches) await rows.add(serialize(packRows(batch)));
+      return await this.#link.exchange(JOB_DEADLINE_MS, (channel) =>
+        ask(channel, { call: 'load', table, id }, { rows: rows.read() }),
+      );
+    } finally {
+      await rows.close();
+    }
+  }
+
+  createStream(table: TableResource): Promise<string> {
+    return this.#call({ call: 'createStream', table });
+  }
+
+  append(
+    table: TableResource,
+    stream: string,
+    offset: number,
+    rows: readonly Uint8Array[],
+  ): Promise<AppendResult> {
+    return this.#call({ call: 'append', table, stream, offset, rows: packRows(rows) });
+  }
+
+  finalize(stream: string): Promise<number | undefined> {
+    return this.#call({ call: 'finalize', stream });
+  }
+
+  countEqual(table: TableResource, rows: readonly Uint8Array[]): Promise<number[]> {
+    return countEqualByQuery(this, table, rows);
+  }
+
+  /** Resolves once some process serves the warehouse. */
+  ping(): Promise<void> {
+    return this.#call({ call: 'ping' });
+  }
+
+  close(): Promise<void> {
+    return this.#link.close();
+  }
+
+  #call<Result>(request: Request): Promise<Result> {
+    return this.#link.exchange(CALL_DEADLINE_MS, (channel) => ask(channel, request));
+  }
+}
+
+async function ask<Result>(
+  channel: Channel,
+  request: Request,
+  { pages, rows }: { pages?: Spool; rows?: AsyncIterator<Buffer, void> } = {},
+): Promise<Result> {
+  await channel.send(request);
+  for (;;) {
+    const reply = await channel.receive<Reply>();
+    switch (reply.kind) {
+      case 'page':
+        await pages?.add(reply.bytes);
+        break;
+      case 'more':
+        await channel.sendEncoded((await rows?.next())?.value ?? serialize(null));
+        break;
+      case 'result':
+        return reply.value as Result;
+      case 'failure':
+        throw errorOf(reply);
+    }
+  }
+}

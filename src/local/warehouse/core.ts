@@ -1,0 +1,28 @@
+import { Catalog } from './catalog.js';
+import { Database } from './database.js';
+import { Loads } from './loads.js';
+import { Queries } from './queries.js';
+import { Streams } from './streams.js';
+
+/** BigQuery's behaviour on DuckDB. The local warehouse and the stand-in are both built on it. */
+export interface Core {
+  readonly catalog: Catalog;
+  readonly streams: Streams;
+  readonly loads: Loads;
+  readonly queries: Queries;
+  /** Loads must have ended and results been closed, or the file stays locked. */
+  close(): Promise<void>;
+}
+
+/** Without a folder it lives in memory. Throws DatabaseInUse if another process has the folder. */
+export async function openCore(folder?: string): Promise<Core> {
+  const database = await Database.open(folder);
+  const catalog = new Catalog(database);
+  return {
+    catalog,
+    streams: new Streams(database, catalog),
+    loads: new Loads(database),
+    queries: new Queries(database, catalog),
+    close: () => database.close(),
+  };
+}

@@ -1,0 +1,138 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { link, mkdir, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
+import { MillraceError, messageOf } from '../../avro/errors.js';
+import { errorCode } from './errors.js';
+import { Turns } from './turns.js';
+
+const FORMAT = 1;
+/** DuckDB names its catalog after the file. With the dash, no dataset can be taken for it. */
+export const DATABASE_FILE = 'millrace-warehouse.duckdb';
+/** The schema of our own records. No dataset can have this name, so no query can reach it. */
+export const BOOKS = '"millrace-books"';
+
+const CREATE_BOOKS = `
+  CREATE SCHEMA ${BOOKS};
+  CREATE TABLE ${BOOKS}.format AS SELECT ${FORMAT} AS version;
+  CREATE TABLE ${BOOKS}.streams (
+    id VARCHAR, table_name VARCHAR, table_id VARCHAR, row_count BIGINT, finalized BOOLEAN
+  );
+  CREATE TABLE ${BOOKS}.loads (id VARCHAR PRIMARY KEY, note VARCHAR)`;
+
+/** Another process has the database open. */
+export class DatabaseInUse extends MillraceError {}
+
+/** One DuckDB database, and the connection on which its short transactions take turns. */
+export class Database {
+  readonly #instance: DuckDBInstance;
+  readonly #writer: DuckDBConnection;
+  readonly #writes = new Turns(1);
+
+  private constructor(instance: DuckDBInstance, writer: DuckDBConnection) {
+    this.#instance = instance;
+    this.#writer = writer;
+  }
+
+  /** Without a folder it lives in memory. */
+  static async open(folder?: string): Promise<Database> {
+    const file = folder === undefined ? undefined : await ensureFile(folder);
+    const instance = await openInstance(file);
+    const database = new Database(instance, await instance.connect());
+    try {
+      if (file === undefined) await database.#writer.run(CREATE_BOOKS);
+      else await checkFormat(database.#writer, file);
+    } catch (error) {
+      await database.close();
+      throw error;
+    }
+    return database;
+  }
+
+  /** A connection of the caller's own, for long work. */
+  connect(): Promise<DuckDBConnection> {
+    return this.#instance.connect();
+  }
+
+  /** Runs short work while nothing else writes. */
+  exclusive<T>(work: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
+    return this.#writes.take(() => work(this.#writer));
+  }
+
+  close(): Promise<void> {
+    return this.exclusive(async () => {
+      this.#writer.closeSync();
+      this.#instance.closeSync();
+    });
+  }
+}
+
+export async function inTransaction<T>(
+  connection: DuckDBConnection,
+  work: () => Promise<T>,
+): Promise<T> {
+  await connection.run('BEGIN');
+  let result: T;
+  try {
+    result = await work();
+  } catch (error) {
+    await connection.run('ROLLBACK');
+    throw error;
+  }
+  await connection.run('COMMIT');
+  return result;
+}
+
+/** Makes the file under another name first, so that neither a kill nor a rival sees half of one. */
+async function ensureFile(folder: string): Promise<string> {
+  const file = join(folder, DATABASE_FILE);
+  if (existsSync(file)) return file;
+  await mkdir(folder, { recursive: true });
+  const draft = join(folder, `draft-${randomUUID()}.duckdb`);
+  try {
+    const instance = await openInstance(draft);
+    const connection = await instance.connect();
+    await connection.run(`${CREATE_BOOKS}; CHECKPOINT`);
+    connection.closeSync();
+    instance.closeSync();
+    await link(draft, file);
+  } catch (error) {
+    if (errorCode(error) !== 'EEXIST') throw error;
+  } finally {
+    await rm(draft, { force: true });
+  }
+  return file;
+}
+
+async function openInstance(file: string | undefined): Promise<DuckDBInstance> {
+  try {
+    return await DuckDBInstance.create(file, {
+      temp_directory: `${file ?? join(tmpdir(), `millrace-${randomUUID()}`)}.tmp`,
+      memory_limit: '1GB',
+      // Each checkpoint writes a table's newest rows again, so frequent ones slow appends down.
+      checkpoint_threshold: '128MB',
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+      enable_external_access: 'false',
+    });
+  } catch (error) {
+    const message = messageOf(error);
+    if (/Could not set lock|used by another process|already open in/.test(message)) {
+      throw new DatabaseInUse(`Another program has the warehouse open. ${message}`);
+    }
+    throw new MillraceError(`Cannot open the warehouse ${file ?? 'in memory'}. ${message}`);
+  }
+}
+
+async function checkFormat(connection: DuckDBConnection, file: string): Promise<void> {
+  const result = await connection.run(`SELECT version FROM ${BOOKS}.format`);
+  const version = Number((await result.getRows())[0]?.[0]);
+  if (version !== FORMAT) {
+    throw new MillraceError(
+      `The warehouse ${file} has format ${version}, and this Millrace reads format ${FORMAT}. ` +
+        `Upgrade Millrace, or choose another --data-dir.`,
+    );
+  }
+}

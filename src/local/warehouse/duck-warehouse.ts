@@ -1,0 +1,122 @@
+import { type Column, cellReader, columnsOf } from '../../avro/columns.js';
+import type { Schema } from '../../avro/schema.js';
+import type { TableResource } from '../../model/resources.js';
+import type { AppendResult, QueryPage, Warehouse } from '../../worker/ports/warehouse.js';
+import { rejectOversized } from '../../worker/warehouse/append-limits.js';
+import { countEqualByQuery } from '../../worker/warehouse/count-equal.js';
+import { splitTableName } from '../../worker/warehouse/names.js';
+import { parameterType, type QueryParameters } from '../../worker/warehouse/parameters.js';
+import { tableChanges } from '../../worker/warehouse/table-changes.js';
+import type { Core } from './core.js';
+import type { RowFormat } from './streams.js';
+import { checkDefinition } from './table-definition.js';
+
+const MAX_KNOWN_FORMATS = 256;
+
+/** The warehouse in the process that has the database open. */
+export class DuckWarehouse implements Warehouse {
+  readonly #core: Core;
+  readonly #formats = new Map<string, RowFormat<Uint8Array>>();
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  async *query(
+    sql: string,
+    parameters: QueryParameters = {},
+    signal?: AbortSignal,
+  ): AsyncGenerator<QueryPage> {
+    const typed = Object.entries(parameters).map(([name, value]) => ({
+      column: { name, type: parameterType(value), mode: 'NULLABLE' } as const,
+      value,
+    }));
+    const result = await this.#core.queries.run(sql, typed, { signal });
+    try {
+      const { columns, totalRows } = result.outcome;
+      let start = 0;
+      do {
+        const rows = await result.read(start);
+        start += rows.length;
+        yield { columns, rows };
+      } while (start < totalRows);
+    } finally {
+      result.close();
+    }
+  }
+
+  async columns(table: string): Promise<readonly Column[] | undefined> {
+    return (await this.#core.catalog.find(table))?.columns;
+  }
+
+  async provision(table: TableResource): Promise<void> {
+    const { catalog } = this.#core;
+    const { name, schema, partitionBy, clusterBy } = table;
+    if (!(await catalog.find(name))) {
+      const partitioning = { type: 'DAY', field: partitionBy };
+      const definition = { name, columns: columnsOf(schema), partitioning, clusterBy };
+      checkDefinition(definition);
+      await catalog.createDataset(splitTableName(name).dataset);
+      await catalog.createTable(definition);
+    }
+    if (tableChanges(table, (await catalog.get(name)).columns).added.length === 0) return;
+    await catalog.alterTable(name, ({ columns }) => tableChanges(table, columns).columns);
+  }
+
+  async load(
+    { name, schema }: TableResource,
+    id: string,
+    batches: AsyncIterable<readonly Uint8Array[]>,
+  ): Promise<'loaded' | 'loaded before'> {
+    const table = await this.#core.catalog.get(name);
+    const load = { id: JSON.stringify([table.id, id]), table, note: String };
+    const loaded = await this.#core.loads.run(load, this.#format(schema), batches);
+    return loaded ? 'loaded' : 'loaded before';
+  }
+
+  createStream(table: TableResource): Promise<string> {
+    return this.#core.streams.create(table.name);
+  }
+
+  async append(
+    { name, schema }: TableResource,
+    stream: string,
+    offset: number,
+    rows: readonly Uint8Array[],
+  ): Promise<AppendResult> {
+    const result =
+      rejectOversized(rows) ??
+      (await this.#core.streams.append(
+        { table: name, stream, offset },
+        this.#format(schema),
+        rows,
+      ));
+    if (result.kind === 'rejected') return result;
+    const stored = result.kind === 'appended' || result.kind === 'already exists';
+    return { kind: stored ? 'stored' : 'closed' };
+  }
+
+  finalize(stream: string): Promise<number | undefined> {
+    return this.#core.streams.finalize(stream);
+  }
+
+  countEqual(table: TableResource, rows: readonly Uint8Array[]): Promise<number[]> {
+    return countEqualByQuery(this, table, rows);
+  }
+
+  close(): Promise<void> {
+    return this.#core.close();
+  }
+
+  /** A schema comes over the socket as a new object each time, so it is known by its text. */
+  #format(schema: Schema): RowFormat<Uint8Array> {
+    const key = JSON.stringify(schema.definition);
+    let format = this.#formats.get(key);
+    if (!format) {
+      if (this.#formats.size >= MAX_KNOWN_FORMATS) this.#formats.clear();
+      format = { columns: columnsOf(schema), read: cellReader(schema) };
+      this.#formats.set(key, format);
+    }
+    return format;
+  }
+}

@@ -1,0 +1,55 @@
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { Worker } from 'node:worker_threads';
+import type { Host, InUse } from './server.js';
+import { errorOf, type Failure } from './wire.js';
+
+export type Started = { readonly serving: true } | InUse | Failure;
+
+const THREAD = new URL('./host-thread.js', import.meta.url);
+
+/** DuckDB's lock keeps other processes out, but would let this one open a file twice. */
+const held = new Set<string>();
+
+/**
+ * Starts to serve the folder's warehouse, on a thread of its own: rows are then stored on another
+ * core, and other processes get answers however busy this one is.
+ */
+export async function startHost(folder: string): Promise<Host | InUse> {
+  if (held.has(folder)) return { inUse: 'This process has the warehouse open already.' };
+  held.add(folder);
+  const release = (): void => void held.delete(folder);
+  // Node cannot start a thread from TypeScript, so uncompiled source serves on the caller's.
+  return existsSync(THREAD) ? onNewThread(folder, release) : onThisThread(folder, release);
+}
+
+async function onNewThread(folder: string, release: () => void): Promise<Host | InUse> {
+  const thread = new Worker(THREAD, { workerData: folder, execArgv: [] });
+  const exited = new Promise<void>((resolve) => thread.once('exit', () => resolve(release())));
+  const [started] = (await once(thread, 'message')) as [Started];
+  if (!('serving' in started)) {
+    await exited;
+    if ('inUse' in started) return started;
+    throw errorOf(started);
+  }
+  thread.unref();
+  return {
+    stop() {
+      thread.ref();
+      thread.postMessage('stop');
+      return exited;
+    },
+  };
+}
+
+async function onThisThread(folder: string, release: () => void): Promise<Host | InUse> {
+  let host: Host | InUse | undefined;
+  try {
+    host = await (await import('./server.js')).serve(folder);
+  } finally {
+    if (!host || 'inUse' in host) release();
+  }
+  if ('inUse' in host) return host;
+  const serving = host;
+  return { stop: () => serving.stop().finally(release) };
+}

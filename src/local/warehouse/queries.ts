@@ -1,0 +1,129 @@
+import * as duckdb from '@duckdb/node-api';
+import type { DuckDBConnection, DuckDBType, DuckDBValue } from '@duckdb/node-api';
+import type { Cell, Column } from '../../avro/columns.js';
+import { SETUP_STATEMENTS } from '../sql/setup.js';
+import { translate } from '../sql/translate.js';
+import type { Catalog } from './catalog.js';
+import { duckType, NUMERIC_SCALE, unscaledNumeric } from './column-types.js';
+import type { Database } from './database.js';
+import { Refusal } from './errors.js';
+import { explain } from './query-errors.js';
+import { QueryResult, RESULT_TABLE } from './query-result.js';
+import { Turns } from './turns.js';
+
+/** Each holds one of Node's four pool threads, which appends and file reads need too. */
+const MAX_RUNNING_QUERIES = 2;
+const INTERRUPT_EVERY_MS = 50;
+
+/** A query parameter, with its name and type in `column`. */
+export interface Parameter {
+  readonly column: Column;
+  readonly value: Cell;
+}
+
+/**
+ * Runs BigQuery SQL. As in BigQuery, a query runs to its end into a temporary table before any row
+ * is read, so a slow reader holds no transaction open, and a large result spills to disk.
+ */
+export class Queries {
+  readonly #database: Database;
+  readonly #catalog: Catalog;
+  readonly #running = new Turns(MAX_RUNNING_QUERIES);
+
+  constructor(database: Database, catalog: Catalog) {
+    this.#database = database;
+    this.#catalog = catalog;
+  }
+
+  /** The caller closes the result. */
+  async run(
+    text: string,
+    parameters: readonly Parameter[],
+    { signal, defaultDataset }: { signal?: AbortSignal; defaultDataset?: string } = {},
+  ): Promise<QueryResult> {
+    const { sql, kind, parameters: names } = translate(text, { defaultDataset });
+    const { values, types } = bind(names, parameters);
+    const statement = kind === 'SELECT' ? `CREATE TEMP TABLE ${RESULT_TABLE} AS ${sql}` : sql;
+
+    return this.#running.take(async () => {
+      const connection = await this.#database.connect();
+      try {
+        await connection.run([...SETUP_STATEMENTS, 'BEGIN'].join(';\n'));
+        const done = await interruptible(connection, signal, () =>
+          connection.run(statement, values, types),
+        );
+        if (kind !== 'SELECT') {
+          await this.#catalog.commitChange(connection);
+          return new QueryResult(connection, {
+            kind,
+            columns: [],
+            totalRows: 0,
+            rowsChanged: done.rowsChanged,
+          });
+        }
+        await connection.run('COMMIT');
+        return await QueryResult.ofSelect(connection);
+      } catch (error) {
+        connection.closeSync();
+        throw explain(error, text);
+      }
+    });
+  }
+}
+
+async function interruptible<T>(
+  connection: DuckDBConnection,
+  signal: AbortSignal | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  signal?.throwIfAborted();
+  // DuckDB forgets an interrupt that comes before the statement has started, so one is not enough.
+  const watch = setInterval(() => signal?.aborted && connection.interrupt(), INTERRUPT_EVERY_MS);
+  try {
+    return await work();
+  } finally {
+    clearInterval(watch);
+  }
+}
+
+function bind(
+  names: readonly string[],
+  parameters: readonly Parameter[],
+): { values: DuckDBValue[]; types: DuckDBType[] } {
+  const byName = new Map(parameters.map((given) => [given.column.name.toLowerCase(), given]));
+  const used = names.map((name) => {
+    const parameter = byName.get(name.toLowerCase());
+    if (!parameter) throw new Refusal('invalidQuery', `Query parameter '${name}' not found`);
+    return parameter;
+  });
+  return {
+    values: used.map(({ value, column }) => duckValue(value, column)),
+    types: used.map(({ column }) => duckType(column)),
+  };
+}
+
+function duckValue(cell: Cell, column: Column): DuckDBValue {
+  if (cell === null) return null;
+  if (cell instanceof Uint8Array) return duckdb.blobValue(cell);
+  if (typeof cell === 'object') {
+    if (column.mode === 'REPEATED') {
+      return duckdb.listValue(cell.map((item) => duckValue(item, { ...column, mode: 'NULLABLE' })));
+    }
+    const entries = (column.fields ?? []).map(
+      (field, index) => [field.name, duckValue(cell[index] ?? null, field)] as const,
+    );
+    return duckdb.structValue(Object.fromEntries(entries));
+  }
+  switch (column.type) {
+    case 'INT64':
+      return BigInt(cell);
+    case 'TIMESTAMP':
+      return duckdb.timestampTZValue(BigInt(cell));
+    case 'DATE':
+      return duckdb.dateValue(Number(cell));
+    case 'NUMERIC':
+      return duckdb.decimalValue(unscaledNumeric(String(cell)), 38, NUMERIC_SCALE);
+    default:
+      return cell;
+  }
+}

@@ -1,0 +1,150 @@
+import { randomUUID } from 'node:crypto';
+import type { DuckDBConnection } from '@duckdb/node-api';
+import type { Column } from '../../avro/columns.js';
+import { MismatchError } from '../../avro/errors.js';
+import { type Catalog, notFound, type Table } from './catalog.js';
+import { BOOKS, type Database, inTransaction } from './database.js';
+import { BadRow, partitionCheck, type Row, rowFitter } from './row-check.js';
+import { writeRows } from './table-writer.js';
+
+/** How to read rows of some encoding, such as Avro or protobuf. */
+export interface RowFormat<Encoded> {
+  readonly columns: readonly Column[];
+  /** Throws a BadRow or a MismatchError for a row that it cannot read. */
+  readonly read: (row: Encoded) => Row;
+}
+
+export interface Rejected {
+  readonly kind: 'rejected';
+  readonly rows: readonly { index: number; reason: string }[];
+}
+
+export type Appended =
+  | { readonly kind: 'appended'; readonly offset: number }
+  | { readonly kind: 'already exists' | 'out of range'; readonly expected: number }
+  | { readonly kind: 'finalized' }
+  | { readonly kind: 'not found' }
+  | Rejected;
+
+interface Stream {
+  readonly table: Table;
+  readonly rowCount: number;
+  readonly finalized: boolean;
+}
+
+/** Committed write streams. Rows and their stream's count commit in one transaction. */
+export class Streams {
+  readonly #database: Database;
+  readonly #catalog: Catalog;
+
+  constructor(database: Database, catalog: Catalog) {
+    this.#database = database;
+    this.#catalog = catalog;
+  }
+
+  create(name: string): Promise<string> {
+    return this.#database.exclusive(async (connection) => {
+      const table = (await this.#catalog.findOn(connection, name)) ?? notFound(name);
+      const id = randomUUID();
+      await connection.run(`INSERT INTO ${BOOKS}.streams VALUES ($1, $2, $3, 0, false)`, [
+        id,
+        name,
+        table.id,
+      ]);
+      return id;
+    });
+  }
+
+  /** Undefined if there is no such stream, or its table was dropped. */
+  find(id: string): Promise<Stream | undefined> {
+    return this.#database.exclusive((connection) => this.#find(connection, id));
+  }
+
+  /** Without an offset, the rows go at the end. */
+  append<Encoded>(
+    to: { table: string; stream: string; offset: number | undefined },
+    format: RowFormat<Encoded>,
+    encoded: readonly Encoded[],
+  ): Promise<Appended> {
+    return this.#database.exclusive(async (connection) => {
+      const stream = await this.#find(connection, to.stream);
+      if (stream?.table.name !== to.table) return { kind: 'not found' };
+      if (stream.finalized) return { kind: 'finalized' };
+      const { offset = stream.rowCount } = to;
+      if (offset !== stream.rowCount) {
+        const kind = offset < stream.rowCount ? 'already exists' : 'out of range';
+        return { kind, expected: stream.rowCount };
+      }
+      const rows = check(stream.table, format, encoded);
+      if ('kind' in rows) return rows;
+      await inTransaction(connection, async () => {
+        await writeRows(connection, stream.table, rows);
+        await connection.run(`UPDATE ${BOOKS}.streams SET row_count = $1 WHERE id = $2`, [
+          BigInt(offset + rows.length),
+          to.stream,
+        ]);
+      });
+      return { kind: 'appended', offset };
+    });
+  }
+
+  /** Adds all the rows or none, outside any stream. */
+  insert<Encoded>(
+    name: string,
+    format: RowFormat<Encoded>,
+    encoded: readonly Encoded[],
+  ): Promise<Rejected | undefined> {
+    return this.#database.exclusive(async (connection) => {
+      const table = (await this.#catalog.findOn(connection, name)) ?? notFound(name);
+      const rows = check(table, format, encoded);
+      if ('kind' in rows) return rows;
+      await inTransaction(connection, () => writeRows(connection, table, rows));
+      return undefined;
+    });
+  }
+
+  /** Gives the stream's row count, or undefined if it is not found. */
+  finalize(id: string): Promise<number | undefined> {
+    return this.#database.exclusive(async (connection) => {
+      await connection.run(`UPDATE ${BOOKS}.streams SET finalized = true WHERE id = $1`, [id]);
+      return (await this.#find(connection, id))?.rowCount;
+    });
+  }
+
+  async #find(connection: DuckDBConnection, id: string): Promise<Stream | undefined> {
+    const found = await connection.run(
+      `SELECT table_name, table_id, row_count, finalized FROM ${BOOKS}.streams WHERE id = $1`,
+      [id],
+    );
+    const [name, tableId, rowCount, finalized] = (await found.getRows())[0] ?? [];
+    const table = typeof name === 'string' && (await this.#catalog.findOn(connection, name));
+    if (!table || table.id !== tableId) return undefined;
+    return { table, rowCount: Number(rowCount), finalized: finalized === true };
+  }
+}
+
+export function isRowFault(error: unknown): error is Error {
+  return error instanceof BadRow || error instanceof MismatchError;
+}
+
+function check<Encoded>(
+  table: Table,
+  { columns, read }: RowFormat<Encoded>,
+  encoded: readonly Encoded[],
+): Row[] | Rejected {
+  const fit = rowFitter(table, columns);
+  const checkPartition = partitionCheck(table, Date.now());
+  const rows: Row[] = [];
+  const bad: { index: number; reason: string }[] = [];
+  encoded.forEach((item, index) => {
+    try {
+      const row = fit(read(item));
+      checkPartition?.(row);
+      rows.push(row);
+    } catch (error) {
+      if (!isRowFault(error)) throw error;
+      bad.push({ index, reason: error.message });
+    }
+  });
+  return bad.length > 0 ? { kind: 'rejected', rows: bad } : rows;
+}

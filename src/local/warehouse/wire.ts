@@ -1,0 +1,128 @@
+import type { Socket } from 'node:net';
+import { deserialize, serialize } from 'node:v8';
+import { MillraceError, messageOf } from '../../avro/errors.js';
+import type { TableResource } from '../../model/resources.js';
+import type { QueryPage } from '../../worker/ports/warehouse.js';
+import type { QueryParameters } from '../../worker/warehouse/parameters.js';
+
+/**
+ * Each call has a connection of its own. The server greets, and only then does the client send its
+ * Request. Replies follow, up to a result or a failure.
+ */
+export const PROTOCOL = 1;
+
+export interface Greeting {
+  readonly protocol: number;
+}
+
+export type Request =
+  | { readonly call: 'ping' }
+  | { readonly call: 'query'; readonly sql: string; readonly parameters: QueryParameters }
+  | { readonly call: 'columns'; readonly table: string }
+  | { readonly call: 'provision' | 'createStream'; readonly table: TableResource }
+  | { readonly call: 'load'; readonly table: TableResource; readonly id: string }
+  | { readonly call: 'finalize'; readonly stream: string }
+  | {
+      readonly call: 'append';
+      readonly table: TableResource;
+      readonly stream: string;
+      readonly offset: number;
+      readonly rows: PackedRows;
+    };
+
+export type Reply =
+  /** An encoded QueryPage, which the client can put aside as it is. */
+  | { readonly kind: 'page'; readonly bytes: Buffer }
+  /** Asks for a load's next PackedRows, or null at their end. */
+  | { readonly kind: 'more' }
+  | { readonly kind: 'result'; readonly value: unknown }
+  | Failure;
+
+export interface Failure {
+  readonly kind: 'failure';
+  readonly message: string;
+  /** Whether it was a MillraceError. */
+  readonly mendable: boolean;
+}
+
+export interface PackedRows {
+  readonly bytes: Buffer;
+  readonly lengths: Uint32Array;
+}
+
+/** The other side went away in the middle of a call. */
+export class ConnectionLost extends Error {}
+
+export function failureOf(error: unknown): Failure {
+  return { kind: 'failure', message: messageOf(error), mendable: error instanceof MillraceError };
+}
+
+export function errorOf({ message, mendable }: Failure): Error {
+  return mendable ? new MillraceError(message) : new Error(message);
+}
+
+export function packRows(rows: readonly Uint8Array[]): PackedRows {
+  return { bytes: Buffer.concat(rows), lengths: new Uint32Array(rows.map((row) => row.length)) };
+}
+
+export function unpackRows({ bytes, lengths }: PackedRows): Buffer[] {
+  const rows: Buffer[] = [];
+  let start = 0;
+  for (const length of lengths) rows.push(bytes.subarray(start, (start += length)));
+  return rows;
+}
+
+export function decodePage(bytes: Buffer): QueryPage {
+  return deserialize(bytes) as QueryPage;
+}
+
+/** Messages on a socket, each after its length. */
+export class Channel {
+  readonly #socket: Socket;
+  readonly #chunks: AsyncIterator<Buffer>;
+  #unread: Buffer = Buffer.alloc(0);
+
+  constructor(socket: Socket) {
+    this.#socket = socket;
+    this.#chunks = socket[Symbol.asyncIterator]();
+    // Whoever reads or writes next hears of it.
+    socket.on('error', () => {});
+  }
+
+  send(message: Greeting | Request | Reply | PackedRows | null): Promise<void> {
+    return this.sendEncoded(serialize(message));
+  }
+
+  sendEncoded(bytes: Buffer): Promise<void> {
+    const length = Buffer.alloc(4);
+    length.writeUInt32LE(bytes.length);
+    return new Promise((resolve, reject) => {
+      this.#socket.write(length);
+      this.#socket.write(bytes, (error) => (error ? reject(lost(error)) : resolve()));
+    });
+  }
+
+  async receive<Message>(): Promise<Message> {
+    const length = (await this.#read(4)).readUInt32LE();
+    return deserialize(await this.#read(length)) as Message;
+  }
+
+  async #read(length: number): Promise<Buffer> {
+    const parts = [this.#unread];
+    for (let have = this.#unread.length; have < length;) {
+      const next = await this.#chunks.next().catch((error: unknown) => {
+        throw lost(error);
+      });
+      if (next.done) throw lost();
+      parts.push(next.value);
+      have += next.value.length;
+    }
+    const all = parts.length === 1 ? this.#unread : Buffer.concat(parts);
+    this.#unread = all.subarray(length);
+    return all.subarray(0, length);
+  }
+}
+
+function lost(cause?: unknown): ConnectionLost {
+  return new ConnectionLost('The connection to the local warehouse was lost.', { cause });
+}
