@@ -1,0 +1,145 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MillraceError } from '../../src/avro/errors.js';
+import { fieldOf } from '../../src/gcp/bigquery/rest-schema.js';
+import { Refusal } from '../../src/local/warehouse/errors.js';
+import type { Queries } from '../../src/local/warehouse/queries.js';
+import type { QueryResult } from '../../src/local/warehouse/query-result.js';
+import { problemOf, unsupported } from './http.js';
+import {
+  type JobEnd,
+  jobKey,
+  jobNotFound,
+  type JobReference,
+  jobResource,
+  type JobStart,
+} from './job.js';
+import { parametersOf, type RestParameter } from './parameters.js';
+import { type Paging, restPage } from './rest-rows.js';
+
+/** Each keeps its rows. The one that has gone longest unread makes way. */
+const MAX_KEPT_JOBS = 64;
+/** A running query that no one has asked about for this long is stopped. */
+const ABANDONED_AFTER_MS = 60_000;
+const MAX_WAIT_MS = 30_000;
+const DEFAULT_WAIT_MS = 10_000;
+const UNSUPPORTED = ['dryRun', 'destinationTable', 'createSession', 'tableDefinitions'] as const;
+
+export interface QueryConfiguration extends Partial<Record<(typeof UNSUPPORTED)[number], unknown>> {
+  readonly query?: string;
+  readonly useLegacySql?: boolean;
+  readonly defaultDataset?: { readonly datasetId?: string };
+  readonly queryParameters?: readonly RestParameter[];
+}
+
+interface QueryJob extends JobStart {
+  readonly stop: AbortController;
+  readonly unwatched: NodeJS.Timeout;
+  readonly ended: Promise<void>;
+  end?: JobEnd & { result?: QueryResult; error?: unknown };
+}
+
+export class QueryJobs {
+  readonly #queries: Queries;
+  readonly #jobs = new Map<string, QueryJob>();
+  readonly #dropping = new Set<Promise<void>>();
+
+  constructor(queries: Queries) {
+    this.#queries = queries;
+  }
+
+  start(reference: JobReference, query: QueryConfiguration): void {
+    if (query.useLegacySql !== false) unsupported('legacy SQL, so set useLegacySql to false');
+    for (const option of UNSUPPORTED) if (query[option]) unsupported(option);
+    if (typeof query.query !== 'string')
+      throw new Refusal('invalid', 'Required parameter is missing: query');
+
+    const stop = new AbortController();
+    const running = this.#queries.run(query.query, parametersOf(query.queryParameters), {
+      signal: stop.signal,
+      defaultDataset: query.defaultDataset?.datasetId,
+    });
+    const job: QueryJob = {
+      reference,
+      configuration: { jobType: 'QUERY', query },
+      stop,
+      unwatched: setTimeout(() => stop.abort(), ABANDONED_AFTER_MS),
+      ended: running.then(
+        (result) => {
+          const { kind, rowsChanged } = result.outcome;
+          const statistics = {
+            query: { statementType: kind, numDmlAffectedRows: rowsChanged?.toString() },
+          };
+          job.end = { result, statistics };
+        },
+        (thrown: unknown) => {
+          const isBadSql = thrown instanceof MillraceError && !(thrown instanceof Refusal);
+          const error = isBadSql ? new Refusal('invalidQuery', thrown.message) : thrown;
+          job.end = { error, problem: problemOf(error) };
+        },
+      ),
+    };
+    this.#jobs.set(jobKey(reference), job);
+    const [oldest] = this.#jobs.values();
+    if (oldest && this.#jobs.size > MAX_KEPT_JOBS) this.#drop(oldest);
+  }
+
+  resource(reference: JobReference): object | undefined {
+    const job = this.#find(reference);
+    return job && jobResource(job, job.end);
+  }
+
+  cancel(reference: JobReference): void {
+    this.#find(reference)?.stop.abort();
+  }
+
+  /** Waits a while for the job, then gives a page of its rows. */
+  async results(
+    reference: JobReference,
+    paging: Paging,
+    waitMs = DEFAULT_WAIT_MS,
+  ): Promise<object> {
+    const job = this.#find(reference);
+    if (!job) throw jobNotFound(reference);
+    const answered = new AbortController();
+    const { signal } = answered;
+    await Promise.race([job.ended, sleep(Math.min(waitMs, MAX_WAIT_MS), undefined, { signal })]);
+    answered.abort();
+
+    if (!job.end) return { jobReference: reference, jobComplete: false };
+    if (!job.end.result) throw job.end.error;
+    const { kind, columns, rowsChanged } = job.end.result.outcome;
+    return {
+      jobReference: reference,
+      jobComplete: true,
+      ...(kind === 'SELECT'
+        ? { schema: { fields: columns.map(fieldOf) }, ...(await restPage(job.end.result, paging)) }
+        : { numDmlAffectedRows: String(rowsChanged) }),
+    };
+  }
+
+  async close(): Promise<void> {
+    for (const job of this.#jobs.values()) this.#drop(job);
+    await Promise.all(this.#dropping);
+  }
+
+  #find(reference: JobReference): QueryJob | undefined {
+    const key = jobKey(reference);
+    const job = this.#jobs.get(key);
+    if (!job) return undefined;
+    this.#jobs.delete(key);
+    this.#jobs.set(key, job);
+    job.unwatched.refresh();
+    return job;
+  }
+
+  #drop(job: QueryJob): void {
+    this.#jobs.delete(jobKey(job.reference));
+    clearTimeout(job.unwatched);
+    job.stop.abort();
+    const dropping = job.ended.then(() => {
+      job.end?.result?.close();
+      this.#dropping.delete(dropping);
+    });
+    this.#dropping.add(dropping);
+  }
+}
