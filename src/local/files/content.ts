@@ -21,7 +21,8 @@ export interface Content {
 export async function openContent(path: string): Promise<Content> {
   const name = path === '-' ? 'standard input' : path;
   try {
-    if (path === '-') return await spooled(name, process.stdin);
+    // Where standard input is a socket, as under many test runners, its path cannot be opened.
+    if (path === '-' || path === '/dev/stdin') return await spooled(name, process.stdin);
     const stats = await stat(path);
     return stats.isFile() ? onDisk(path, stats) : await spooled(name, createReadStream(path));
   } catch (error) {

@@ -35,9 +35,9 @@ export async function sampleOf(path: string, options: FileOptions): Promise<Samp
     const sample = await (scanned.kind === 'avro'
       ? containerSample(content)
       : textSample(new TextFile(content, scanned.encoding)));
-    if (sample.columns.length === 0) {
+    if (!sample.writer && !sample.columns[0]?.values.length) {
       throw new MillraceError(
-        `${content.name} has no columns to learn from. Give a CSV file with a header, JSON objects or Avro records.`,
+        `${content.name} has no rows to learn from. Give a CSV file with a header, JSON objects or Avro records.`,
       );
     }
     return options.decimalMark ? { ...sample, marks: [options.decimalMark] } : sample;

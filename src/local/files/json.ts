@@ -10,6 +10,7 @@ import type { TextFile } from './text.js';
 const ARRAY = /^\s*\[[ \t]*(?:[{\r\n]|\]\s*$)/;
 /** An object that is not one line's whole content: it spans lines, or shares its line with the next. */
 const SPREAD_OBJECT = /^\s*\{[ \t]*[\r\n]\s*"|^\s*\{.*[,[{][ \t]*[\r\n]+[ \t]+["{]/;
+const ARRAY_ABOVE_LINES = /^\s*\[.*\][ \t]*[\r\n]+\{/;
 const OBJECT_START = /^\s*\{\s*"/;
 const OBJECT_LINE = /^[ \t]*\{[ \t]*"[^"].*\},?[ \t]*$/m;
 
@@ -18,7 +19,8 @@ export type JsonLayout = 'lines' | 'document';
 
 /** Undefined if the file is not JSON. A first line that is broken or a comment does not hide it. */
 export function jsonLayoutOf(head: string): JsonLayout | undefined {
-  if (ARRAY.test(head) || SPREAD_OBJECT.test(head)) return 'document';
+  if ((ARRAY.test(head) && !ARRAY_ABOVE_LINES.test(head)) || SPREAD_OBJECT.test(head))
+    return 'document';
   if (OBJECT_START.test(head)) return 'lines';
   const lines = head.split(/[\r\n]+/).filter((line) => line.trim() !== '');
   const objects = lines.filter((line) => OBJECT_LINE.test(line)).length;

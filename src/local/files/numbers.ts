@@ -10,7 +10,7 @@ const PARTS = /^(\D*?)([.,]?\d(?:[\d.,'’\s]*\d)?(?:e[-+]?\d+)?)(\D*)$/i;
 const SIGNS = /^(?:\+|[-−–]|\(\))?$/;
 /** Cents are left out: 50¢ is not 50. */
 const CURRENCY =
-  /^(?:[A-Z]{0,3}(?!¢)\p{Sc}[A-Z]{0,3}|kr\.?|zł|Kč|Ft|lei|S?Fr\.?|Rs\.?|Rp|RM|R|円|元|원|руб\.?)$/u;
+  /^(?:[A-Z]{0,3}(?!¢)\p{Sc}[A-Z]{0,3}|[Ee]uros?|eur|usd|gbp|chf|kr\.?|zł|Kč|Ft|lei|S?Fr\.?|Rs\.?|Rp|RM|R|円|元|원|руб\.?)$/u;
 
 const DIGITS: Record<DecimalMark, RegExp> = {
   '.': digitsPattern('.', ','),
@@ -30,7 +30,7 @@ let currencyCodes: Set<string> | undefined;
 
 function isCurrency(text: string): boolean {
   currencyCodes ??= new Set(Intl.supportedValuesOf('currency'));
-  return CURRENCY.test(text) || currencyCodes.has(text.toUpperCase());
+  return CURRENCY.test(text) || currencyCodes.has(text);
 }
 
 /**

@@ -1,9 +1,9 @@
 import type { Content } from './content.js';
 import { decode } from './encoding.js';
-import { BATCH_ROWS, HEAD_LINES, MAX_ROW_LENGTH } from './limits.js';
+import { BATCH_ROWS, HEAD_LINES } from './limits.js';
 import type { Splitter } from './row.js';
 
-const MAX_HEAD_LENGTH = 256 * 1024;
+const MAX_HEAD_LENGTH = 1024 * 1024;
 
 /** A file whose encoding is known. */
 export class TextFile {
@@ -21,11 +21,13 @@ export class TextFile {
     let head = '';
     for await (const piece of decode(this.content.chunks(), this.encoding)) {
       head += piece;
-      if (head.length >= MAX_ROW_LENGTH || (head.length >= MAX_HEAD_LENGTH && /\S/.test(head)))
-        break;
+      const ends = /[\r\n]+/g;
+      for (let lines = 1; ends.test(head); lines++) {
+        if (lines === HEAD_LINES) return head.slice(0, ends.lastIndex);
+      }
+      if (head.length >= MAX_HEAD_LENGTH) break;
     }
-    const lines = new RegExp(`^\\s*(?:[^\\r\\n]*(?:\\r\\n?|\\n)){${HEAD_LINES}}`);
-    return lines.exec(head)?.[0] ?? head;
+    return head;
   }
 
   /** Its rows from the start, in batches. */

@@ -1,7 +1,8 @@
 import { MismatchError } from '../../avro/errors.js';
 import { DATE_ORDER, isNumeric, type Dialect } from './dialect.js';
+import { MAX_DEPTH } from '../../avro/limits.js';
 import { millisToMicros, parseTime } from '../../avro/time.js';
-import { isScalar, withoutNull, type AvroType } from '../../avro/types.js';
+import { isScalar, reachableFrom, withoutNull, type AvroType } from '../../avro/types.js';
 import { show } from '../../avro/mismatch.js';
 import { ambiguity, type Question } from './survey.js';
 import { dependsOnOrder, instantOf, plainDate } from './times.js';
@@ -89,47 +90,37 @@ function scalarReader(name: string, type: AvroType, dialect: Dialect): TextReade
   }
 }
 
-/** Mends a JSON value in place, where it has text for a number or a time. Undefined if it never could. */
+/** Mends a JSON value where it has text for a number or a time. Undefined if it never could. */
 export function jsonMender(
   name: string,
-  declared: AvroType,
+  root: AvroType,
   dialect: Dialect,
-  within: readonly AvroType[] = [],
 ): ((value: unknown) => unknown) | undefined {
-  const type = withoutNull(declared);
-  const read = scalarReader(name, type, dialect);
-  if (read) return (value) => (typeof value === 'string' ? read(value.trim()) : value);
+  const readers = new Map<AvroType, TextReader>();
+  for (const type of reachableFrom([root])) {
+    const read = scalarReader(name, type, dialect);
+    if (read) readers.set(type, read);
+  }
 
-  if (type.kind === 'array' || type.kind === 'map') {
-    const mend = jsonMender(
-      name,
-      type.kind === 'array' ? type.items : type.values,
-      dialect,
-      within,
-    );
-    if (!mend) return undefined;
-    return (value) => {
-      if (Array.isArray(value)) return value.map(mend);
-      if (!isObject(value)) return value;
-      return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, mend(item)]));
-    };
-  }
-  if (type.kind !== 'record') return undefined;
-  // A record that holds itself is followed only as deep as its values go.
-  if (within.includes(type)) {
-    let mend: ((value: unknown) => unknown) | undefined;
-    return (value) =>
-      isObject(value) ? (mend ??= jsonMender(name, type, dialect))?.(value) : value;
-  }
-  const menders = type.fields.flatMap((field) => {
-    const mend = jsonMender(`${name}.${field.name}`, field.type, dialect, [...within, type]);
-    return mend ? [[field.name, mend] as const] : [];
-  });
-  return (value) => {
+  const mend = (value: unknown, declared: AvroType, depth: number): unknown => {
+    const type = withoutNull(declared);
+    if (typeof value === 'string') return readers.get(type)?.(value.trim()) ?? value;
+    // The codec refuses what is nested deeper.
+    if (depth > MAX_DEPTH) return value;
+    if (type.kind === 'array' && Array.isArray(value)) {
+      return value.map((item) => mend(item, type.items, depth + 1));
+    }
     if (!isObject(value)) return value;
-    for (const [key, mend] of menders) if (Object.hasOwn(value, key)) value[key] = mend(value[key]);
+    if (type.kind === 'map') {
+      for (const key of Object.keys(value)) value[key] = mend(value[key], type.values, depth + 1);
+    } else if (type.kind === 'record') {
+      for (const { name: key, type: inner } of type.fields) {
+        if (Object.hasOwn(value, key)) value[key] = mend(value[key], inner, depth + 1);
+      }
+    }
     return value;
   };
+  return readers.size > 0 ? (value) => mend(value, root, 0) : undefined;
 }
 
 /** Reads a CSV cell that is not empty. That of an array, a map or a record holds JSON. */

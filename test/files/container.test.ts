@@ -1,0 +1,173 @@
+import { once } from 'node:events';
+import { crc32 } from 'node:zlib';
+import avro from 'avsc';
+import snappy from 'snappyjs';
+import { describe, expect, it } from 'vitest';
+import { proposeSchema } from '../../src/local/files/infer.js';
+import { openFile } from '../../src/local/files/open.js';
+import { Transaction, UserEvent, read, refusal, rowsOf, save, values } from './support.js';
+
+const codecs = {
+  ...avro.streams.BlockEncoder.getDefaultCodecs(),
+  zstandard: (bytes, done) => done(null, bytes),
+  snappy(bytes, done) {
+    const checksum = Buffer.alloc(4);
+    checksum.writeUInt32BE(crc32(bytes));
+    done(null, Buffer.concat([snappy.compress(bytes), checksum]));
+  },
+};
+
+/** Written by avsc, in blocks of a few rows. */
+async function container(definition, records, codec = 'null') {
+  const syncMarker = Buffer.from('0123456789abcdef');
+  const encoder = new avro.streams.BlockEncoder(structuredClone(definition), {
+    codec,
+    codecs,
+    blockSize: 100,
+    syncMarker,
+  });
+  const chunks = [];
+  encoder.on('data', (chunk) => chunks.push(chunk));
+  for (const record of records) encoder.write(record);
+  await once(encoder.end(), 'end');
+  return Buffer.concat(chunks);
+}
+
+const written = (fields) => ({
+  type: 'record',
+  name: 'Root',
+  fields: Object.entries(fields).map(([name, type]) => ({ name, type })),
+});
+
+const purchases = Array.from({ length: 12 }, (_, i) => ({
+  uid: `00${i}`,
+  item: 'thé',
+  price: i / 4,
+  transaction_id: `t${i}`,
+  transaction_ts: 1768471200000 + i,
+}));
+const events = [
+  { event_id: null, uid: 'u', type: 'click', page: '/a', amount: 2.5, event_ts: 1768471200000 },
+];
+
+describe.each(['null', 'deflate', 'snappy'])('an Avro container with the codec %s', (codec) => {
+  it('gives its records, from any row on', async () => {
+    const file = await openFile(
+      save(await container(Transaction.definition, purchases, codec)),
+      Transaction,
+    );
+    for (let skip = 0; skip <= purchases.length; skip++) {
+      expect((await rowsOf(file, skip)).map(({ id, record }) => [id, record])).toEqual(
+        purchases.map((record, i) => [`${file.hash}:${i + 1}`, record]).slice(skip),
+      );
+    }
+    expect(await values(await container(UserEvent.definition, events, codec), UserEvent)).toEqual(
+      events,
+    );
+  });
+
+  it('is refused if it is cut anywhere but between blocks', async () => {
+    const bytes = await container(Transaction.definition, purchases, codec);
+    for (let length = 4; length < bytes.length; length += 7) {
+      if (bytes.toString('latin1', 0, length).endsWith('0123456789abcdef')) continue;
+      expect(await refusal(bytes.subarray(0, length), Transaction)).toMatch(
+        /truncated or damaged Avro/,
+      );
+    }
+  });
+});
+
+describe('an Avro container', () => {
+  it('is resolved from the schema that a warehouse exports', async () => {
+    const exported = written({
+      extra: 'double',
+      UID: ['null', 'string'],
+      url: ['null', 'string'],
+      amount: ['null', 'int'],
+      event_ts: ['null', { type: 'long', logicalType: 'timestamp-micros' }],
+    });
+    const row = { extra: NaN, UID: 'u', url: '/a', amount: 5, event_ts: 1768471200000000 };
+    const bytes = await container(exported, [row, { ...row, extra: 1, UID: null }]);
+    const [good, bad] = await read(bytes, UserEvent, { map: new Map([['page', 'url']]) });
+    expect(good.record).toEqual({
+      event_id: null,
+      uid: 'u',
+      type: 'page_view',
+      page: '/a',
+      amount: 5,
+      event_ts: 1768471200000,
+    });
+    expect(bad.problem).toMatch(/^uid: /);
+    expect(JSON.parse(bad.payload)).toEqual({
+      extra: 1,
+      UID: null,
+      url: '/a',
+      amount: 5,
+      event_ts: '2026-01-15T10:00:00.000Z',
+    });
+  });
+
+  it('reads on after a value that does not fit, and keeps its bytes', async () => {
+    const spoiled = { ...purchases[0], price: NaN };
+    const rows = await read(
+      await container(Transaction.definition, [spoiled, ...purchases]),
+      Transaction,
+    );
+    expect(rows.map((row) => row.problem ?? row.record)).toEqual([
+      expect.stringMatching(/^price: /),
+      ...purchases,
+    ]);
+    expect(rows[0].payload).toEqual(
+      avro.Type.forSchema(structuredClone(Transaction.definition)).toBuffer(spoiled),
+    );
+  });
+
+  it('is refused for a missing field, a wrong type or an unknown codec', async () => {
+    expect(
+      await refusal(await container(written({ uid: 'string' }), [{ uid: 'u' }]), UserEvent),
+    ).toMatch(/no column for event_ts/);
+    const numbered = await container(written({ uid: 'long', event_ts: 'long' }), [
+      { uid: 1, event_ts: 1 },
+    ]);
+    expect(await refusal(numbered, UserEvent)).toMatch(
+      /wrong type for uid: long cannot be read as string/,
+    );
+    expect(
+      await refusal(await container(UserEvent.definition, events, 'zstandard'), UserEvent),
+    ).toMatch(/compressed with "zstandard"/);
+  });
+
+  it('is refused for a wrong checksum', async () => {
+    const bytes = await container(Transaction.definition, purchases, 'snappy');
+    bytes[bytes.lastIndexOf('t11') + 1] ^= 1;
+    expect(await refusal(bytes, Transaction)).toMatch(/checksum/);
+  });
+
+  it.each([
+    [1, 2 ** 40],
+    [2 ** 40, 0],
+    [-1, 0],
+    [1000, 0],
+  ])('is refused if a block claims %d rows in %d bytes', async (count, size) => {
+    const long = avro.Type.forSchema('long');
+    const good = await container(UserEvent.definition, events);
+    const bytes = Buffer.concat([
+      good,
+      long.toBuffer(count),
+      long.toBuffer(size),
+      good.subarray(-16),
+    ]);
+    expect(await refusal(bytes, UserEvent)).toMatch(/truncated or damaged Avro/);
+  });
+
+  it('proposes its own schema', async () => {
+    const proposal = await proposeSchema(save(await container(Transaction.definition, purchases)));
+    expect(proposal).toMatchObject({
+      key: 'uid',
+      id: 'transaction_id',
+      time: 'transaction_ts',
+      amount: 'price',
+    });
+    expect(proposal.definition.fields.map(({ name }) => name)).toEqual(Object.keys(purchases[0]));
+  });
+});

@@ -1,0 +1,93 @@
+import { describe, expect, it } from 'vitest';
+import { schema } from '../../src/avro/schema.js';
+import { proposeSchema } from '../../src/local/files/infer.js';
+import { TIME, read, save } from './support.js';
+
+/** The proposal, once it has been seen to read its own sample. */
+async function propose(content) {
+  const proposal = await proposeSchema(save(content), { name: 'Row' });
+  const rows = await read(content, schema(proposal.definition), { map: proposal.map });
+  expect(rows.filter(({ problem }) => problem)).toEqual([]);
+  const types = Object.fromEntries(
+    proposal.definition.fields.map(({ name, type }) => [name, type]),
+  );
+  return { ...proposal, types, records: rows.map(({ record }) => record) };
+}
+
+describe('a proposed schema', () => {
+  it("fits a spreadsheet's export", async () => {
+    const proposal = await propose(
+      [
+        'Orders, January;;;;;;;',
+        'Order ID;customerId;Zip;Branch;Qty;Total (€);Paid;Ordered At;Note',
+        '1001;7;10115;007;2;1.234,50 €;true;15.01.2026 10:00;',
+        '1002;7;20095;120;1;20 €;false;16.01.2026 11:00;gift',
+      ].join('\r\n'),
+    );
+    expect(proposal.types).toEqual({
+      order_id: 'string',
+      customer_id: 'string',
+      zip: 'string',
+      branch: 'string',
+      qty: 'long',
+      total: 'double',
+      paid: 'boolean',
+      ordered_at: TIME,
+      note: ['null', 'string'],
+    });
+    expect(proposal).toMatchObject({
+      key: 'customer_id',
+      id: 'order_id',
+      time: 'ordered_at',
+      amount: 'total',
+      map: new Map(),
+    });
+    expect(proposal.records[0]).toMatchObject({ branch: '007', total: 1234.5 });
+  });
+
+  it('fits JSON, nested or quoted', async () => {
+    const { types } = await propose(
+      '{"n":"12","ts":1768471200000,"tags":["a"],"geo":{"lat":1.5},"any":{"a b":1},"mix":1}\n' +
+        '{"n":"13","ts":1768471200001,"tags":[],"geo":{"lat":2},"any":{},"mix":"x","late":null}',
+    );
+    expect(types).toEqual({
+      n: 'long',
+      ts: TIME,
+      tags: { type: 'array', items: 'string' },
+      geo: { type: 'record', name: 'Geo', fields: [{ name: 'lat', type: 'double' }] },
+      any: { type: 'string', sqlType: 'JSON' },
+      mix: ['double', 'string'],
+      late: ['null', 'string'],
+    });
+  });
+
+  it('has valid names, which lead back to any header', async () => {
+    const { records, map } = await propose(
+      'Größe,Цена,2nd try,%,a,a,__proto__,constructor\n1,2,3,4,5,6,7,8',
+    );
+    expect(records).toEqual([
+      { grosse: 1, column_2: 2, _2nd_try: 3, column_4: 4, a: 5, a_2: 6, proto: 7, constructor: 8 },
+    ]);
+    expect([...map.keys()]).toEqual(['column_4', 'a', 'a_2']);
+  });
+
+  it('has no id that would drop rows as duplicates', async () => {
+    expect(await propose('order_id,user,price\n1,a,5\n1,a,6\n2,b,7')).toMatchObject({
+      id: undefined,
+      key: 'user',
+      types: { price: 'double' },
+    });
+  });
+
+  it('has one field for one column', async () => {
+    expect((await propose('name\nAda\nGrace')).types).toEqual({ name: 'string' });
+  });
+
+  it.each([
+    ['', /no rows/],
+    ['[1,2]\n', /no rows/],
+    ['a,2026-01-15\nb,2026-01-16', /names its columns/],
+  ])('cannot come from %j', async (content, reason) => {
+    await expect(proposeSchema(save(content))).rejects.toThrow(reason);
+  });
+});
