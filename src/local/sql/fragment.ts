@@ -5,8 +5,10 @@ export interface Fragment {
   readonly form: 'constant' | 'column' | 'computed';
   /** The name it has in a result if it is given no other. */
   readonly name?: string | undefined;
-  /** The value of a literal: STRING, INT64 or FLOAT64. */
-  readonly literal?: string | bigint | number;
+  /** The value of a STRING or INT64 literal. */
+  readonly literal?: string | bigint;
+  /** The digits of a FLOAT64 literal that a NUMERIC can hold. */
+  readonly decimal?: string | undefined;
   readonly isString?: boolean;
   /** The fields of a STRUCT constructor. */
   readonly fields?: readonly Fragment[];

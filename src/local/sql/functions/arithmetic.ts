@@ -5,7 +5,7 @@ import { NUMERIC } from './casts.js';
 export type Operator = '+' | '-' | '*' | '/';
 
 /** Is never computed. Its type is NUMERIC if the value's is, and FLOAT64 for any other number. */
-const fractionLike = (value: string): string => `coalesce(floor(${value}), NULL::${NUMERIC})`;
+const fractionLike = (value: string): string => `floor(${value}) + 0::${NUMERIC}`;
 const asFraction = (result: string, like = '#1'): string =>
   `cast_to_type(${result}, ${fractionLike(like)})`;
 
@@ -28,20 +28,19 @@ const OPERATIONS: Readonly<Record<Operator, string>> = {
 };
 
 /** Beside a NUMERIC, a literal such as 1.1 is a NUMERIC too, so `total * 1.1` stays exact. */
-function operation(operator: Operator, left: Fragment, right: Fragment): string {
-  const template = OPERATIONS[operator];
-  const adapt = (literal: number, slot: string, other: string): string =>
-    template.replaceAll(slot, asFraction(`'${literal}'`, other));
-  if (fitsNumeric(right.literal)) return adapt(right.literal, '#2', '#1');
-  return fitsNumeric(left.literal) ? adapt(left.literal, '#1', '#2') : template;
+function withExactLiterals(template: string, left: Fragment, right: Fragment): string {
+  if (right.decimal) return template.replaceAll('#2', asFraction(`'${right.decimal}'`, '#1'));
+  if (left.decimal) return template.replaceAll('#1', asFraction(`'${left.decimal}'`, '#2'));
+  return template;
 }
-
-const fitsNumeric = (literal: Fragment['literal']): literal is number =>
-  typeof literal === 'number' && /^-?\d+(\.\d{1,9})?$/.test(String(literal));
 
 export function arithmetic(operator: Operator, left: Fragment, right: Fragment): Fragment {
   if (left.sql === 'NULL' && right.sql === 'NULL') return constant('CAST(NULL AS BIGINT)');
-  return fill(operation(operator, left, right), left, right);
+  return fill(withExactLiterals(OPERATIONS[operator], left, right), left, right);
+}
+
+export function comparison(operator: string, left: Fragment, right: Fragment): Fragment {
+  return fill(withExactLiterals(`#1 ${operator} #2`, left, right), left, right);
 }
 
 /** Gives NULL for division by zero and for overflow. */
@@ -50,7 +49,7 @@ const safely =
   (call: Call): string => {
     call.expect(2);
     call.isSafe = true;
-    const result = operation(operator, call.argument(1), call.argument(2));
+    const result = withExactLiterals(OPERATIONS[operator], call.argument(1), call.argument(2));
     const overflows = `isinf((${result})::DOUBLE) AND isfinite(#1::DOUBLE) AND isfinite(#2::DOUBLE)`;
     return `CASE WHEN ${overflows} THEN NULL ELSE ${result} END`;
   };
@@ -81,7 +80,9 @@ export const ARITHMETIC: Rules = {
   CEIL: asFraction('ceil(#1)'),
   CEILING: asFraction('ceil(#1)'),
   COS: 'cos(#1)',
-  DIV: `CASE ${UNLESS_ZERO} ELSE cast_to_type(${billionths('#1')} // ${billionths('#2')}, #1 + #2) END`,
+  DIV: `CASE ${UNLESS_ZERO}
+    WHEN typeof(#1 + #2) NOT LIKE 'DECIMAL%' THEN #1::BIGINT // #2::BIGINT
+    ELSE cast_to_type(${billionths('#1')} // ${billionths('#2')}, #1 + #2) END`,
   EXP: 'exp(#1)',
   FLOOR: asFraction('floor(#1)'),
   GREATEST: strictly('greatest'),

@@ -24,8 +24,10 @@ export const IN_ARRAY = `CASE WHEN coalesce(len(#2), 0) = 0 THEN FALSE
 const end = (index: number): string =>
   `CASE WHEN len(#1) = 0 THEN error('The array is empty') ELSE (#1)[${index}] END`;
 
-const joined = (array: string): string =>
-  `CASE WHEN #1 IS NOT NULL AND #2 IS NOT NULL THEN coalesce(array_to_string(${array}, #2), '') END`;
+/** DuckDB's own function wants a constant separator. */
+const joined = (array: string): string => `CASE WHEN #1 IS NOT NULL THEN substr(
+  coalesce(array_to_string(list_transform(${array}, lambda "$part": #2 || "$part"), ''), ''),
+  length(#2) + 1) END`;
 
 const series = (type: string, step: string): string =>
   `generate_series(#1::${type}, #2::${type}, ${step})`;

@@ -27,7 +27,7 @@ const refuseUnless = (pattern: string, type: string): string =>
 const checked = (pattern: string, name: string, type: string, otherwise = ''): string =>
   `CASE ${refuseUnless(pattern, name)} ${otherwise} ELSE CAST(#1 AS ${type}) END`;
 
-const DECIMAL = String.raw`[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?`;
+const NUMBER = String.raw`[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?`;
 const DATE = String.raw`\d{4}-\d\d?-\d\d?`;
 const TIME = String.raw`\d\d?:\d\d?:\d\d?(\.\d{1,6})?`;
 const ZONE = String.raw`(\s*(Z|[+-]\d\d?(:?\d\d)?)| [a-z][\w/+-]*)?`;
@@ -39,6 +39,7 @@ const TIDY_OFFSET = String.raw`regexp_replace(
 const CONVERSIONS = new Map([
   ['VARCHAR', toText('#1')],
   ['BLOB', toBytes('#1')],
+  ['JSON', 'json(#1)'],
   [
     'BIGINT',
     checked(
@@ -49,11 +50,11 @@ const CONVERSIONS = new Map([
       `WHEN typeof(#1) = 'DOUBLE' THEN round(#1::DOUBLE)::BIGINT`,
     ),
   ],
-  ['DOUBLE', checked(String.raw`\s*(${DECIMAL}|[+-]?(inf|infinity|nan))\s*`, 'FLOAT64', 'DOUBLE')],
+  ['DOUBLE', checked(String.raw`\s*(${NUMBER}|[+-]?(inf|infinity|nan))\s*`, 'FLOAT64', 'DOUBLE')],
   [
     NUMERIC,
     checked(
-      String.raw`\s*${DECIMAL}\s*`,
+      String.raw`\s*${NUMBER}\s*`,
       'NUMERIC',
       NUMERIC,
       // DuckDB's cast multiplies in floating point, which spoils the last digits.

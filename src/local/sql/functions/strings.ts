@@ -47,7 +47,6 @@ function format(call: Call): string {
       if (index % 2 === 0) return quoteString(piece);
       if (piece === '%%') return `'%'`;
       const value = `#${++place}`;
-      if (piece === '%t') return `coalesce(${toText(value)}, 'NULL')`;
       const duck = quoteString(piece.replace("'", ',').replace('i', 'd'));
       if (/^%-?\d*(\.\d+)?s$|^%[-+ 0']*\d*[di]$|^%[-0]*\d*[xXo]$/.test(piece)) {
         return `printf(${duck}, ${value})`;

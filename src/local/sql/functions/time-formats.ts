@@ -75,9 +75,11 @@ export function parseTime(call: Call): { sql: string; hasZone: boolean } {
   // A missing year is 1970 in BigQuery, and 1900 in DuckDB.
   const hasYear = pieces.includes('%Y') || pieces.includes('%y');
   const [yearFormat, year] = hasYear ? ['', ''] : ['%Y|', `'1970|' || `];
-  const formats = ['%S.%f', '%S'].map((seconds) =>
-    quoteString(yearFormat + pieces.map((piece) => (isFraction(piece) ? seconds : piece)).join('')),
-  );
+  const spell = (seconds: string, zone: string): string =>
+    pieces.map((piece) => (isFraction(piece) ? seconds : piece === '%z' ? zone : piece)).join('');
+  const formats = ['%S.%f', '%S']
+    .flatMap((seconds) => [spell(seconds, '%z'), spell(seconds, 'Z')])
+    .map((format) => quoteString(yearFormat + format));
   const parsed = `strptime(${year}#2, [${[...new Set(formats)].join(', ')}])`;
   // DuckDB takes these words whatever the format.
   const isWord = String.raw`regexp_matches(#2, '(?i)^\s*(-?infinity|epoch)')`;

@@ -1,8 +1,8 @@
 import { commaList, computed, constant, fill, type Fragment } from '../fragment.js';
-import { arithmetic, type Operator } from '../functions/arithmetic.js';
+import { arithmetic, comparison, type Operator } from '../functions/arithmetic.js';
 import { IN_ARRAY } from '../functions/arrays.js';
 import { concatenation } from '../functions/strings.js';
-import { readLiteral } from './literals.js';
+import { seesNegativeNumber } from './literals.js';
 import { readOperand } from './operands.js';
 import { readSubquery, seesSubquery } from './queries.js';
 import type { Reader } from './reader.js';
@@ -36,7 +36,7 @@ function readComparison(reader: Reader): Fragment {
   const left = readBinary(reader);
   if (reader.sees('< <') || reader.sees('> >')) reader.refuse('A bit shift');
   const operator = reader.accept('=', '!=', '<>', '<', '<=', '>', '>=');
-  if (operator) return readIs(reader, fill(`#1 ${operator} #2`, left, readBinary(reader)));
+  if (operator) return readIs(reader, comparison(operator, left, readBinary(reader)));
   const negated = reader.accept('NOT');
   const test = readPredicate(reader, left);
   if (!negated) return readIs(reader, test ?? left);
@@ -112,9 +112,7 @@ function applyOperator(
 
 function readUnary(reader: Reader): Fragment {
   return reader.nested(() => {
-    const literal = readLiteral(reader);
-    if (literal) return literal;
-    const operator = reader.accept('-', '+', '~');
+    const operator = seesNegativeNumber(reader) ? undefined : reader.accept('-', '+', '~');
     return operator ? fill(`${operator} #1`, readUnary(reader)) : readOperand(reader);
   });
 }

@@ -4,10 +4,15 @@ import type { Reader } from './reader.js';
 import { readType } from './types.js';
 
 const TYPED = ['DATE', 'DATETIME', 'TIME', 'TIMESTAMP', 'NUMERIC', 'DECIMAL', 'BIGNUMERIC', 'JSON'];
+const FITS_NUMERIC = /^-?\d{1,29}(\.\d{1,9})?$/;
+
+/** The sign belongs to the literal, because the lowest INT64 has no positive twin. */
+export const seesNegativeNumber = (reader: Reader): boolean =>
+  reader.sees('-') && /integer|float/.test(reader.peek(1).kind);
 
 /** A literal or a parameter, if one comes next. */
 export function readLiteral(reader: Reader): Fragment | undefined {
-  const sign = reader.sees('-') && /integer|float/.test(reader.peek(1).kind) ? -1 : 1;
+  const sign = seesNegativeNumber(reader) ? -1 : 1;
   if (sign < 0) reader.next();
   const token = reader.peek();
   switch (token.kind) {
@@ -23,7 +28,7 @@ export function readLiteral(reader: Reader): Fragment | undefined {
     default: {
       if (reader.peek(1).kind === 'string' && TYPED.some((type) => reader.sees(type))) {
         const type = readType(reader).sql;
-        return constant(fill(conversionTo(type), readString(reader)).sql);
+        return fill(conversionTo(type), readString(reader));
       }
       const word = reader.accept('NULL', 'TRUE', 'FALSE');
       return word && constant(word);
@@ -42,10 +47,12 @@ function readNumber(reader: Reader, sign: number): Fragment {
     reader.fail('Syntax error: a space is missing between a number and a name');
   }
   if (token.kind === 'float') {
-    const literal = sign * Number(token.value);
-    if (!Number.isFinite(literal)) reader.fail('This number is too large for FLOAT64', token);
+    const text = (sign < 0 ? '-' : '') + token.value;
+    const value = Number(text);
+    if (!Number.isFinite(value)) reader.fail('This number is too large for FLOAT64', token);
+    const decimal = [text, String(value)].find((digits) => FITS_NUMERIC.test(digits));
     // Without an exponent, DuckDB would read a DECIMAL.
-    return { ...constant(`(${literal.toExponential()})`), literal };
+    return { ...constant(`(${value.toExponential()})`), decimal };
   }
   const literal = BigInt(sign) * BigInt(token.value);
   if (BigInt.asIntN(64, literal) !== literal) {

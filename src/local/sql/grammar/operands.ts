@@ -7,13 +7,14 @@ import { civilTime } from '../functions/time-zones.js';
 import { readCall, seesCall } from './calls.js';
 import { coerce, readArray, readStruct, structOf } from './constructors.js';
 import { MAX_CHAIN, readExpression, readExpressions } from './expressions.js';
+import { readLiteral } from './literals.js';
 import { readSubquery, seesSubquery } from './queries.js';
 import type { Reader } from './reader.js';
 import { readType } from './types.js';
 
 /** What operators apply to, with its `.field` and `[index]` suffixes. Stops before `.*`. */
 export function readOperand(reader: Reader): Fragment {
-  let operand = readPrimary(reader);
+  let operand = readLiteral(reader) ?? readPrimary(reader);
   for (let length = 0; length < MAX_CHAIN; length += 1) {
     if (reader.accept('[')) {
       operand = readSubscript(reader, operand);
@@ -60,9 +61,9 @@ export function resolvePath(reader: Reader, path: readonly [string, ...string[]]
 }
 
 function readParentheses(reader: Reader): Fragment {
-  const [first, ...rest] = reader.parenthesized(() => readExpressions(reader));
-  if (first && rest.length === 0) return first;
-  return structOf([first ?? [], rest].flat().map((field) => ({ ...field, name: undefined })));
+  const items = reader.parenthesized(() => readExpressions(reader));
+  const only = items.length === 1 ? items[0] : undefined;
+  return only ?? structOf(items.map((field) => ({ ...field, name: undefined })));
 }
 
 function readSubscript(reader: Reader, operand: Fragment): Fragment {

@@ -33,7 +33,7 @@ export function readSubquery(reader: Reader, use: Use = 'value'): Fragment {
 export function readQuery(reader: Reader, use: Use = 'table'): string {
   const read = (): Fragment => {
     const withClause = reader.accept('WITH') ? readWith(reader) : '';
-    return computed(withClause + reader.inNewScope(() => readBody(reader, use)));
+    return computed(withClause + readBody(reader, use));
   };
   return reader.nested(() => reader.inNewScope(read)).sql;
 }
@@ -52,25 +52,33 @@ function readWith(reader: Reader): string {
 }
 
 function readBody(reader: Reader, use: Use): string {
-  const outer = reader.scope;
   const readTerm = (): Select =>
     reader.sees('(') ? readSubquery(reader, use) : readSelect(reader, use);
-  // The ORDER BY of a lone SELECT sees that SELECT's names.
-  const { first, scope } = reader.inNewScope(() => ({ first: readTerm(), scope: reader.scope }));
-  const operator = readSetOperator(reader);
-  if (!operator) {
-    reader.scope = scope;
-    const sql = first.sql + readOrderAndLimit(reader, first);
-    reader.scope = outer;
-    return sql;
-  }
+  // The ORDER BY of a lone SELECT sees that SELECT's names. After a set operation it sees none.
+  const [first, operator] = reader.inNewScope(() => {
+    const term = readTerm();
+    const following = readSetOperator(reader);
+    return [following ? term.sql : readEnding(reader, term), following] as const;
+  });
+  if (!operator) return first;
   const terms = [first];
   for (let next: string | undefined = operator; next; next = readSetOperator(reader)) {
     if (next !== operator)
       reader.fail('Different set operations need parentheses', reader.peek(-2));
-    terms.push(reader.inNewScope(readTerm));
+    terms.push(reader.inNewScope(readTerm).sql);
   }
-  return terms.map(({ sql }) => sql).join(` ${operator} `) + readOrderAndLimit(reader);
+  const combined = terms.join(` ${operator} `);
+  const ending = readOrderAndLimit(reader);
+  // Directly after a set operation, DuckDB sorts by columns only, not by expressions.
+  return ending ? `SELECT * FROM (${combined})${ending}` : combined;
+}
+
+function readEnding(reader: Reader, term: Select): string {
+  const ending = readOrderAndLimit(reader, term);
+  // DuckDB would add the ending to the query in parentheses, which may have its own.
+  return ending && term.sql.startsWith('(')
+    ? `SELECT * FROM ${term.sql}${ending}`
+    : term.sql + ending;
 }
 
 function readSetOperator(reader: Reader): string | undefined {

@@ -12,6 +12,10 @@ export class Names<Value> {
     this.#values.set(name.toLowerCase(), value);
   }
 
+  get size(): number {
+    return this.#values.size;
+  }
+
   values(): Value[] {
     return [...this.#values.values()];
   }
@@ -41,6 +45,11 @@ export class Scope {
 
   hasWithQuery(name: string): boolean {
     return this.withQueries.get(name) ?? this.outer?.hasWithQuery(name) ?? false;
+  }
+
+  /** Might a column here belong to a query around this one? */
+  get isInsideRow(): boolean {
+    return this.outer !== undefined && (this.outer.sources.size > 0 || this.outer.isInsideRow);
   }
 
   hasSource(name: string): boolean {

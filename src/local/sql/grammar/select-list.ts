@@ -26,7 +26,10 @@ export function readSelectList(reader: Reader, use: Use): SelectList {
   if (mode === 'AS VALUE' && items.length > 1)
     reader.fail('SELECT AS VALUE takes one column', start);
 
-  const aliases = items.flatMap((item) => (item.name ? [[item.name, item] as const] : []));
+  // Writing out a random value where its alias is used would draw another.
+  const aliases = items.flatMap((item) =>
+    item.name && !/\b(random|uuid)\(\)/.test(item.sql) ? [[item.name, item] as const] : [],
+  );
   const packed = packedColumn(items, mode, use);
   if (packed) {
     const columnAt = (ordinal: number): string =>
@@ -37,11 +40,16 @@ export function readSelectList(reader: Reader, use: Use): SelectList {
     return { sql: packed, aliases, columnAt, sortKey: ({ sql }) => sql };
   }
   let unnamed = 0;
-  const columns = items.map(({ sql, name, isStar }) =>
-    isStar ? sql : `${sql} AS ${quoteName(name ?? `f${unnamed++}_`)}`,
-  );
-  const sortKey = ({ name, sql }: Fragment): string =>
-    name && reader.scope.aliases.get(name)?.sql === sql ? quoteName(name) : sql;
+  const columns = items.map(({ sql, name, isStar }) => {
+    if (isStar) return sql;
+    const alias = quoteName(name ?? `f${unnamed++}_`);
+    // DuckDB would take an outer column in `x AS x` for the alias.
+    return sql === alias && reader.scope.isInsideRow ? sql : `${sql} AS ${alias}`;
+  });
+  const sortKey = ({ name = '', sql }: Fragment): string => {
+    const isQualified = sql.endsWith(`.${quoteName(name)}`);
+    return !isQualified && reader.scope.aliases.get(name)?.sql === sql ? quoteName(name) : sql;
+  };
   return { sql: columns.join(', '), aliases, columnAt: String, sortKey };
 }
 

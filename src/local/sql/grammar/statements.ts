@@ -56,6 +56,7 @@ export function readStatement(reader: Reader): Statement {
     const sql = `${dropSchema} ${readDataset(reader)} ${reader.accept('CASCADE', 'RESTRICT') ?? ''}`;
     return { kind: 'DROP_SCHEMA', sql };
   }
+  if (reader.sees('FROM')) reader.refuse('Pipe syntax');
   if (OTHER_STATEMENTS.test(spelling(reader.peek()))) refuseStatement(reader);
   return { kind: 'SELECT', sql: readQuery(reader) };
 }

@@ -24,7 +24,7 @@ export function checkedDataset(reader: Reader, dataset: string, start: Token): s
 /** DuckDB's name for `[[project.]dataset.]table`. There is one project, whatever it is called. */
 export function tableSql(reader: Reader, parts: readonly string[], start: Token): string {
   const table = parts.at(-1) ?? '';
-  if (!TABLE.test(table) || parts.length > 3) {
+  if (!TABLE.test(table)) {
     reader.fail(`${JSON.stringify(parts.join('.'))} is not a valid table name`, start);
   }
   const dataset =
