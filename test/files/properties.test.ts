@@ -202,9 +202,11 @@ it('any file gives rows or a clear refusal', async () => {
     const outcome = await read(Buffer.from(start + text, 'latin1'), Transaction).catch(
       (error) => error,
     );
-    if (!Array.isArray(outcome))
-      return void expect(outcome.name, outcome.stack).toBe('MillraceError');
-    for (const { record, problem } of outcome)
-      expect(record === undefined).toBe(problem !== undefined);
+    if (Array.isArray(outcome)) {
+      for (const { record, problem } of outcome)
+        expect(record === undefined).toBe(problem !== undefined);
+    } else {
+      expect(outcome.name, outcome.stack).toBe('MillraceError');
+    }
   });
 });

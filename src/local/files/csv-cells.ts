@@ -1,5 +1,8 @@
 import Papa from 'papaparse';
 
+/** Millions of doubled quotes would overflow the pattern's stack, so a longer row keeps its spaces. */
+const MAX_UNPADDED_LENGTH = 2_000_000;
+
 /** A row's cells, or `open` if it ends inside quotes, or `malformed` if text follows a closing quote. */
 export type Cells = string[] | 'open' | 'malformed';
 
@@ -23,7 +26,7 @@ export function cellSplitter(delimiter: string): (row: string) => Cells {
       for (let i = 0; i < cells.length; i++) cells[i] = (cells[i] ?? '').trim();
       return cells;
     }
-    const text = padded.test(row) ? unpadded(row) : row;
+    const text = row.length <= MAX_UNPADDED_LENGTH && padded.test(row) ? unpadded(row) : row;
     const { data, errors }: Papa.ParseResult<string[]> = parser.parse(text, 0, false);
     if (errors[0]) return errors[0].code === 'MissingQuotes' ? 'open' : 'malformed';
     return data.length === 1 && data[0] ? data[0] : 'malformed';

@@ -1,4 +1,5 @@
 import { codecOf } from '../../avro/codec.js';
+import { MillraceError } from '../../avro/errors.js';
 import { typeOf, type Schema } from '../../avro/schema.js';
 import type { Input } from '../../engine/input.js';
 import { isDamaged, originalBytes } from './encoding.js';
@@ -29,6 +30,13 @@ export async function textReader(
   const { csvFormat } = await import('./csv.js');
   const format = await csvFormat(file, head, type.fields, options);
   if (format) return readerFor(format);
+  for await (const lines of file.rows(linesAsRows())) {
+    const first = lines.find(({ text }) => /[^\s,;|"]/.test(text));
+    if (!first) continue;
+    throw new MillraceError(
+      `${file.name} has no header near its top; its text starts on line ${first.line}. Remove the empty rows above that, or add a header.`,
+    );
+  }
   options.notice?.(`${file.name} is empty.`);
   return async function* () {};
 }
