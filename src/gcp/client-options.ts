@@ -1,5 +1,5 @@
-import { type ChannelCredentials, credentials } from '@grpc/grpc-js';
 import { PassThroughClient } from 'google-auth-library';
+import { googleAuthLibrary, grpc } from 'google-gax';
 import { MillraceError } from '../avro/errors.js';
 import type { Connection } from './connection.js';
 import { loopbackAddress } from './loopback.js';
@@ -8,10 +8,10 @@ type GrpcService = 'pubsub' | 'firestore' | 'bigqueryStorage';
 
 export interface GrpcOptions {
   readonly projectId: string;
-  readonly authClient?: PassThroughClient;
+  readonly authClient?: googleAuthLibrary.PassThroughClient;
   readonly apiEndpoint?: string;
   readonly port?: number;
-  readonly sslCreds?: ChannelCredentials;
+  readonly sslCreds?: grpc.ChannelCredentials;
   readonly [channelOption: `grpc${string}`]: number;
 }
 
@@ -40,10 +40,11 @@ export function grpcOptions(connection: Connection, service: GrpcService): GrpcO
   return {
     projectId,
     ...CHANNEL,
-    authClient: new PassThroughClient(),
+    // The generated clients have a copy of the auth library of their own.
+    authClient: new googleAuthLibrary.PassThroughClient(),
     apiEndpoint: host,
     port,
-    sslCreds: credentials.createInsecure(),
+    sslCreds: grpc.credentials.createInsecure(),
     'grpc.enable_http_proxy': 0,
     'grpc.service_config_disable_resolution': 1,
   };

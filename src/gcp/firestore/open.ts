@@ -1,0 +1,236 @@
+import { v1 } from '@google-cloud/firestore';
+import { status } from '@grpc/grpc-js';
+import { MillraceError } from '../../avro/errors.js';
+import {
+  checkCommit,
+  checkNames,
+  type Scope,
+  scopeName,
+} from '../../worker/ports/document-rules.js';
+import type { Address, DocumentStore, Version, Write } from '../../worker/ports/document-store.js';
+import { chunks } from '../chunks.js';
+import { grpcOptions } from '../client-options.js';
+import type { Connection } from '../connection.js';
+import { explainFailure } from '../failures.js';
+import { inParallel } from '../in-parallel.js';
+import { type CallOptions, codeOf, detailsOf, Link } from '../link.js';
+import type { FirestoreClient, WireDocument, WireQuery, WireValue } from './api.js';
+import { collectionId, markField, ROOT_COLLECTION, SHARD_FIELD, shardsOf } from './layout.js';
+import { gatherReplies } from './replies.js';
+import { fieldPath, fromWireDocument, fromWireValue, toVersion } from './values.js';
+import { toWireWrites } from './writes.js';
+
+/** Operations that Firestore bills. A call that got no answer is left out, though it may be billed. */
+export interface FirestoreUsage {
+  readonly reads: number;
+  readonly writes: number;
+  readonly deletes: number;
+}
+
+export interface FirestoreStore extends DocumentStore {
+  /** Since the store was opened. */
+  readonly usage: FirestoreUsage;
+}
+
+export interface FirestoreOptions {
+  /** By default, `(default)`. */
+  readonly databaseId?: string | undefined;
+  /** How long Firestore may stay silent before a call fails. */
+  readonly deadlineMs?: number;
+}
+
+const DEADLINE_MS = 15_000;
+const READ_LIMIT = { count: 500, bytes: 1_000_000 };
+const PARALLEL_READS = 4;
+const ID_FIELD = '__name__';
+
+/** A pipeline's documents, through the generated client: the usual one cannot be told not to retry. */
+export function openFirestoreStore(
+  connection: Connection,
+  scope: Scope,
+  options: FirestoreOptions = {},
+): FirestoreStore {
+  return new Store(connection, scope, options);
+}
+
+class Store implements FirestoreStore {
+  readonly #connection: Connection;
+  readonly #link: Link<FirestoreClient>;
+  readonly #databaseId: string;
+  readonly #database: string;
+  readonly #parent: string;
+  readonly #deadlineMs: number;
+  readonly #usage = { reads: 0, writes: 0, deletes: 0 };
+
+  constructor(connection: Connection, scope: Scope, options: FirestoreOptions) {
+    const { databaseId = '(default)', deadlineMs = DEADLINE_MS } = options;
+    if (!/^(\(default\)|[a-z][a-z0-9-]{2,61}[a-z0-9])$/.test(databaseId)) {
+      throw new MillraceError(
+        `${JSON.stringify(databaseId)} is not a Firestore database id. ` +
+          `Use "(default)", or 4 to 63 lower-case letters, digits and hyphens.`,
+      );
+    }
+    const clientOptions = grpcOptions(connection, 'firestore');
+    this.#connection = connection;
+    this.#link = new Link(() => new v1.FirestoreClient({ ...clientOptions }));
+    this.#databaseId = databaseId;
+    this.#database = `projects/${connection.project}/databases/${databaseId}`;
+    this.#parent = `${this.#database}/documents/${ROOT_COLLECTION}/${scopeName(scope)}`;
+    this.#deadlineMs = deadlineMs;
+  }
+
+  get usage(): FirestoreUsage {
+    return { ...this.#usage };
+  }
+
+  read: DocumentStore['read'] = async (collection, ids, only) => {
+    checkNames(collection);
+    const paths = ids.map((id) => {
+      checkNames(id);
+      return this.#pathOf({ collection, id });
+    });
+    const mask = only && { fieldPaths: maskOf(only) };
+    const answers = new Map<string, WireDocument | undefined>();
+    const requests = chunks(new Set(paths), READ_LIMIT, (path) => path.length);
+    await inParallel(requests, PARALLEL_READS, async (documents) => {
+      const replies = await this.#call('read state from Firestore', (client, options) =>
+        gatherReplies<{ found?: WireDocument; missing?: string }>(options, (streamOptions) =>
+          client.batchGetDocuments({ database: this.#database, documents, mask }, streamOptions),
+        ),
+      );
+      this.#usage.reads += documents.length;
+      for (const { found, missing } of replies) answers.set(found?.name ?? missing ?? '', found);
+    });
+    return paths.map((path) => {
+      // Taking silence for absence would start a key's total again from zero.
+      if (!answers.has(path)) throw new Error(`Firestore's answer left out ${path}.`);
+      const document = answers.get(path);
+      return document && fromWireDocument(document);
+    });
+  };
+
+  list: DocumentStore['list'] = async (collection, { after, limit, only }) => {
+    const documents = await this.#query(collection, limit, {
+      select: only && { fields: maskOf(only).map((path) => ({ fieldPath: path })) },
+      orderBy: ascending(ID_FIELD),
+      startAt: after ? { values: [this.#reference(collection, after)], before: false } : null,
+    });
+    return documents.map(fromWireDocument);
+  };
+
+  earliest: DocumentStore['earliest'] = async (collection, { group, mark, after, limit }) => {
+    checkNames(group);
+    const shards = {
+      arrayValue: { values: shardsOf(group).map((stringValue) => ({ stringValue })) },
+    };
+    const documents = await this.#query(collection, limit, {
+      where: { fieldFilter: { field: { fieldPath: SHARD_FIELD }, op: 'IN', value: shards } },
+      orderBy: ascending(markField(mark), ID_FIELD),
+      startAt: after && {
+        values: [
+          { doubleValue: after.time + 0 },
+          ...(after.id === '' ? [] : [this.#reference(collection, after.id)]),
+        ],
+        before: after.id === '',
+      },
+    });
+    return documents.map((document) => ({
+      ...fromWireDocument(document),
+      time: Number(fromWireValue(document.fields?.[markField(mark)])),
+    }));
+  };
+
+  async commit(writes: readonly Write[]): Promise<Version[] | 'conflict'> {
+    checkCommit(writes);
+    if (writes.length === 0) return [];
+    const request = {
+      database: this.#database,
+      writes: toWireWrites(writes, (address) => this.#pathOf(address)),
+    };
+    const reply = await this.#call('commit state to Firestore', async (client, options) => {
+      try {
+        return (await client.commit(request, options))[0];
+      } catch (error) {
+        if (isConflict(error, writes)) return 'conflict';
+        throw error;
+      }
+    });
+    if (reply === 'conflict') return reply;
+    for (const { op } of writes) this.#usage[op === 'delete' ? 'deletes' : 'writes']++;
+    return writes.map((_, index) => toVersion(reply.writeResults?.[index]?.updateTime));
+  }
+
+  close(): Promise<void> {
+    return this.#link.close();
+  }
+
+  async #query(collection: string, limit: number, query: WireQuery): Promise<WireDocument[]> {
+    checkNames(collection);
+    if (limit <= 0) return [];
+    const structuredQuery = {
+      ...query,
+      from: [{ collectionId: collectionId(collection) }],
+      limit: { value: Math.min(limit, 2 ** 31 - 1) },
+    };
+    const replies = await this.#call('query state in Firestore', (client, options) =>
+      gatherReplies<{ document?: WireDocument | null }>(options, (streamOptions) =>
+        client.runQuery({ parent: this.#parent, structuredQuery }, streamOptions),
+      ),
+    );
+    const documents = replies.flatMap(({ document }) => document ?? []);
+    // A query that finds nothing is billed as one read.
+    this.#usage.reads += Math.max(1, documents.length);
+    return documents;
+  }
+
+  async #call<T>(
+    action: string,
+    send: (client: FirestoreClient, options: CallOptions) => Promise<T>,
+  ): Promise<T> {
+    try {
+      return await this.#link.call(this.#deadlineMs, send);
+    } catch (error) {
+      const create =
+        `gcloud firestore databases create --database='${this.#databaseId}' ` +
+        `--location=REGION --project=${this.#connection.project}`;
+      throw explainFailure(error, this.#connection, {
+        action,
+        role: 'roles/datastore.user',
+        fixes: {
+          [status.NOT_FOUND]: `Create the database: \`${create}\`.`,
+          [status.FAILED_PRECONDITION]:
+            'The database must be in Native mode, and any index named here must be built.',
+          [status.INVALID_ARGUMENT]:
+            'Check that the database is Firestore Standard in Native mode.',
+        },
+      });
+    }
+  }
+
+  #pathOf({ collection, id }: Address): string {
+    return `${this.#parent}/${collectionId(collection)}/${id}`;
+  }
+
+  #reference(collection: string, id: string): WireValue {
+    checkNames(id);
+    return { referenceValue: this.#pathOf({ collection, id }) };
+  }
+}
+
+/** An empty mask would mean all the fields. */
+function maskOf(only: readonly string[]): string[] {
+  return only.length === 0 ? [ID_FIELD] : only.map(fieldPath);
+}
+
+function ascending(...fields: string[]): WireQuery['orderBy'] {
+  return fields.map((field) => ({ field: { fieldPath: field }, direction: 'ASCENDING' }));
+}
+
+/** The statuses of a failed condition also report a database that is missing or of the wrong kind. */
+function isConflict(error: unknown, writes: readonly Write[]): boolean {
+  const code = codeOf(error);
+  if (code === status.ALREADY_EXISTS) return true;
+  if (code !== status.FAILED_PRECONDITION && code !== status.NOT_FOUND) return false;
+  if (/database \S+ does not exist|Datastore Mode/i.test(detailsOf(error))) return false;
+  return writes.some(({ op }) => op === 'update');
+}

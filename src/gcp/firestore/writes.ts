@@ -1,0 +1,58 @@
+import { MARK_KINDS } from '../../engine/protocol.js';
+import { MAX_REQUEST_BYTES, writeBytes } from '../../worker/ports/document-rules.js';
+import type { Address, Write } from '../../worker/ports/document-store.js';
+import type { WireFields, WireWrite } from './api.js';
+import { markField, READABLE_FIELD, SHARD_FIELD, shardOf } from './layout.js';
+import { MAX_READABLE_BYTES, toReadable } from './readable.js';
+import { fieldPath, fromVersion, toWireFields } from './values.js';
+
+/** Firestore's 1 MiB, less a margin. */
+const MAX_STORED_BYTES = 1_045_000;
+
+/** Readable copies get the room that the writes themselves leave, first come, first served. */
+export function toWireWrites(
+  writes: readonly Write[],
+  pathOf: (address: Address) => string,
+): WireWrite[] {
+  let room = MAX_REQUEST_BYTES - writes.reduce((sum, write) => sum + writeBytes(write), 0);
+
+  function readableField(write: Write & { op: 'set' }): WireFields {
+    if (write.readable === undefined) return {};
+    const maxBytes = Math.min(room, MAX_READABLE_BYTES, MAX_STORED_BYTES - writeBytes(write));
+    const readable = toReadable(write.readable, maxBytes);
+    if (readable === undefined) return {};
+    room -= readable.bytes;
+    return { [READABLE_FIELD]: readable.value };
+  }
+
+  return writes.map((write): WireWrite => {
+    const name = pathOf(write);
+    if (write.op === 'delete') return { delete: name };
+    const fields = toWireFields(write.fields);
+    switch (write.op) {
+      case 'create':
+        return { update: { name, fields }, currentDocument: { exists: false } };
+      case 'update':
+        return {
+          update: { name, fields },
+          updateMask: { fieldPaths: Object.keys(fields).map(fieldPath) },
+          currentDocument: { updateTime: fromVersion(write.version) },
+        };
+      case 'set':
+        Object.assign(fields, markFields(write), readableField(write));
+        return { update: { name, fields } };
+    }
+  });
+}
+
+function markFields({ id, index }: Write & { op: 'set' }): WireFields {
+  const fields: WireFields = {};
+  for (const mark of MARK_KINDS) {
+    const time = index?.marks[mark];
+    if (index === undefined || time === undefined) continue;
+    fields[SHARD_FIELD] = { stringValue: shardOf(index.group, id) };
+    // Adding zero turns -0 into 0.
+    fields[markField(mark)] = { doubleValue: time + 0 };
+  }
+  return fields;
+}
