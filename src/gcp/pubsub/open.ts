@@ -1,0 +1,92 @@
+import { status } from '@grpc/grpc-js';
+import type { Log } from '../../model/log.js';
+import type { SourceResource } from '../../model/resources.js';
+import type { Messaging, Subscription } from '../../worker/ports/messaging.js';
+import type { Connection } from '../connection.js';
+import { codeOf } from '../link.js';
+import {
+  CALL_DEADLINE_MS,
+  leaseSecondsOn,
+  publisherLink,
+  pubSubFailure,
+  subscriberLink,
+  type WireSubscription,
+} from './api.js';
+import { resourcePath } from './names.js';
+import { publishAll } from './publish.js';
+import { Revisions } from './revisions.js';
+import { checkSubscription, warnOfRisks } from './subscription-check.js';
+import { PullSubscription } from './subscription.js';
+
+export interface PubSubOptions {
+  /** Applies to subscriptions and to `publish`. Leave it out to publish to an input topic. */
+  readonly namespace?: string | undefined;
+  readonly log: Log;
+}
+
+export function openPubSub(connection: Connection, { namespace, log }: PubSubOptions): Messaging {
+  const { project } = connection;
+  const publisher = publisherLink(connection);
+  const revisions = new Revisions(connection);
+  const subscriptions = new Set<Subscription>();
+
+  async function subscribe(source: SourceResource): Promise<Subscription> {
+    const path = resourcePath(project, 'subscriptions', source.subscription, namespace);
+    const topic = resourcePath(project, 'topics', source.topic.name);
+    const leaseSeconds = leaseSecondsOn(connection);
+    // A connection of its own, so that `reconnect` disturbs nothing else.
+    const link = subscriberLink(connection);
+    let found: WireSubscription | undefined;
+    try {
+      [found] = await link.call(CALL_DEADLINE_MS, (client, options) =>
+        client.getSubscription({ subscription: path }, options),
+      );
+      checkSubscription(found, { topic, enableMessageOrdering: source.ordered });
+      warnOfRisks(found, leaseSeconds, log);
+    } catch (error) {
+      // The subscriber's role allows pulling from a subscription, but not looking at it.
+      if (codeOf(error) !== status.PERMISSION_DENIED) {
+        await link.close();
+        const attempt = { action: `subscribe to ${path}`, role: 'roles/pubsub.viewer' };
+        throw pubSubFailure(error, connection, attempt);
+      }
+      log.info("The subscription's settings go unchecked without roles/pubsub.viewer", { path });
+    }
+    const subscription = new PullSubscription({
+      connection,
+      link,
+      path,
+      source,
+      lendsForOurLease: found?.ackDeadlineSeconds === leaseSeconds,
+      revisions,
+      log,
+      onClose: (): void => void subscriptions.delete(subscription),
+    });
+    subscriptions.add(subscription);
+    return subscription;
+  }
+
+  return {
+    subscribe,
+
+    async publish(topic, messages) {
+      const path = resourcePath(project, 'topics', topic.name, namespace);
+      await publishAll(publisher, path, messages).catch((error: unknown) => {
+        throw pubSubFailure(error, connection, {
+          action: `publish to ${path}`,
+          role: 'roles/pubsub.publisher',
+          fixes: {
+            [status.INVALID_ARGUMENT]:
+              "Check the message against the topic's schema and encoding, and Pub/Sub's limits. " +
+              '`millrace provision` adds a changed schema as a new revision.',
+          },
+        });
+      });
+    },
+
+    async close() {
+      await Promise.all([...subscriptions].map((subscription) => subscription.close()));
+      await Promise.all([publisher.close(), revisions.close()]);
+    },
+  };
+}
