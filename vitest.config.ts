@@ -3,18 +3,43 @@ import { defineConfig } from 'vitest/config';
 
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
-export default defineConfig({
-  resolve: {
-    // Pipelines import the package by name; tests want the source, not the last build.
-    alias: [
-      { find: /^millrace$/, replacement: source('src/index.ts') },
-      { find: /^millrace\/testing$/, replacement: source('src/testing/index.ts') },
-    ],
-  },
-  test: {
-    include: ['test/**/*.test.ts'],
-    testTimeout: 60_000,
-    hookTimeout: 120_000,
-    env: { METADATA_SERVER_DETECTION: 'none' },
-  },
+// `vitest run` leaves test/slow out, and `vitest run --mode slow` runs it alone.
+export default defineConfig(({ mode }) => {
+  const isSlow = mode === 'slow';
+  const folder = isSlow ? 'test/slow' : 'test';
+  const exclude = isSlow ? [] : ['test/slow/**'];
+  return {
+    resolve: {
+      // Pipelines import the package by name; tests want the source, not the last build.
+      alias: [
+        { find: /^millrace$/, replacement: source('src/index.ts') },
+        { find: /^millrace\/testing$/, replacement: source('src/testing/index.ts') },
+      ],
+    },
+    test: {
+      testTimeout: isSlow ? 600_000 : 60_000,
+      hookTimeout: 120_000,
+      env: { METADATA_SERVER_DETECTION: 'none' },
+      projects: [
+        {
+          extends: true,
+          test: {
+            name: 'plain',
+            include: [`${folder}/**/*.test.ts`],
+            exclude: [...exclude, '**/*.emulators.test.ts'],
+          },
+        },
+        {
+          extends: true,
+          test: {
+            name: 'emulators',
+            include: [`${folder}/**/*.emulators.test.ts`],
+            exclude,
+            // A project's setup runs only if one of its files is selected.
+            globalSetup: ['test/support/emulators-setup.ts'],
+          },
+        },
+      ],
+    },
+  };
 });

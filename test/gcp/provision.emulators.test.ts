@@ -1,0 +1,125 @@
+import { expect, it } from 'vitest';
+import { MillraceError } from '../../src/avro/errors.js';
+import { provisionPubSub } from '../../src/gcp/pubsub/provision.js';
+import { relayTo } from '../support/emulators-relay.js';
+import { describeOnEmulators } from '../support/emulators.js';
+import { freshPubSub, NOTE, order, sourceOf, topicOf } from './pubsub-fixtures.js';
+
+const reading = (schema) => ({ sources: [sourceOf(topicOf({ schema }))] });
+const writing = (schema, rest = {}) => ({
+  sinks: [{ name: 'out', to: topicOf({ schema, ...rest }) }],
+});
+const brief = (changes) =>
+  changes.map(({ action, kind, name }) => `${action} ${kind} ${name.split('/').at(-1)}`);
+const REQUIRED = { name: 'uid', type: 'string' };
+
+const full = {
+  sources: [sourceOf(topicOf({ schema: order() }), { ordered: true })],
+  sinks: [
+    { name: 'direct', to: { kind: 'table', name: 'ods.direct', schema: order() } },
+    {
+      name: 'out',
+      to: topicOf({ name: 'totals', schema: order(), encoding: 'binary' }),
+      copyTo: {
+        subscription: 'copy',
+        table: { kind: 'table', name: 'ods.totals', schema: order() },
+      },
+    },
+  ],
+};
+
+describeOnEmulators('provisioning Pub/Sub', () => {
+  it('plans, creates, and then has nothing to do', async () => {
+    const { provision, publisher, subscriber, path, connection } = freshPubSub();
+    const plan = await provision(full, { namespace: 'trial', dryRun: true });
+    expect(brief(plan)).toEqual([
+      'create schema totals--trial-schema',
+      'create topic totals--trial',
+      'create schema orders-schema',
+      'create topic orders',
+      'create subscription copy--trial',
+      'create subscription orders-sub--trial',
+    ]);
+    expect(await provision(full, { namespace: 'trial' })).toEqual(plan);
+    expect(await provision(full, { namespace: 'trial' })).toEqual([]);
+
+    const topic = async (id) => (await publisher.getTopic({ topic: path(`topics/${id}`) }))[0];
+    const subscription = async (id) =>
+      (await subscriber.getSubscription({ subscription: path(`subscriptions/${id}`) }))[0];
+    expect((await topic('orders')).schemaSettings.encoding).toBe('JSON');
+    expect((await topic('totals--trial')).schemaSettings.encoding).toBe('BINARY');
+    expect(await subscription('orders-sub--trial')).toMatchObject({
+      topic: path('topics/orders'),
+      enableMessageOrdering: true,
+      expirationPolicy: { ttl: null },
+    });
+    expect((await subscription('copy--trial')).bigqueryConfig).toMatchObject({
+      table: `${connection.project}.ods_trial.totals`,
+      useTopicSchema: true,
+      writeMetadata: true,
+    });
+  });
+
+  it('makes each thing once when run several times at once', async () => {
+    const { provision, schemas, path } = freshPubSub();
+    const plan = await provision(full, { dryRun: true });
+    const done = await Promise.all([provision(full), provision(full), provision(full)]);
+
+    expect(brief(done.flat()).sort()).toEqual(brief(plan).sort());
+    const [revisions] = await schemas.listSchemaRevisions({ name: path('schemas/orders-schema') });
+    expect(revisions).toHaveLength(1);
+  });
+
+  it('adds a revision for a changed schema, but not for a roll-back', async () => {
+    const { provision } = freshPubSub();
+    await provision(reading(order()));
+
+    expect(brief(await provision(reading(order(NOTE))))).toEqual(['revise schema orders-schema']);
+    expect(await provision(reading(order(NOTE)))).toEqual([]);
+    expect(await provision(reading(order()))).toEqual([]);
+  });
+
+  it('refuses a revision that Google Cloud would, and changes nothing', async () => {
+    const { provision } = freshPubSub();
+    await provision(reading(order()));
+    const other = { sinks: [{ name: 'out', to: topicOf({ name: 'other', schema: order() }) }] };
+
+    await expect(provision({ ...other, ...reading(order(REQUIRED)) })).rejects.toThrow(/uid/);
+    expect(await provision(other)).toHaveLength(2);
+  });
+
+  it('lets a reader take fewer fields than the topic has, but not a writer', async () => {
+    const { provision } = freshPubSub();
+    await provision(reading(order(REQUIRED)));
+
+    expect(await provision(reading(order()))).toEqual([]);
+    await expect(provision(writing(order()))).rejects.toThrow(/uid/);
+  });
+
+  it("leaves someone else's topic as it is", async () => {
+    const { provision, publisher, path } = freshPubSub();
+    await publisher.createTopic({ name: path('topics/orders') });
+
+    expect(brief(await provision(reading(order())))).toEqual(['create subscription orders-sub']);
+  });
+
+  it('refuses what exists and does not fit', async () => {
+    const { provision } = freshPubSub();
+    await provision(reading(order()));
+
+    const ordered = { sources: [sourceOf(topicOf(), { ordered: true })] };
+    await expect(provision(ordered)).rejects.toThrow(/in order/);
+    await expect(provision(writing(order(), { encoding: 'binary' }))).rejects.toThrow(/takes JSON/);
+  });
+
+  it('says when the emulators are not running', async () => {
+    const { project, emulators } = freshPubSub().connection;
+    const relay = await relayTo(emulators.pubsub);
+    relay.cut();
+    const connection = { project, emulators: { ...emulators, pubsub: relay.address } };
+
+    const error = await provisionPubSub(connection, full).catch((reason) => reason);
+    expect(error).toBeInstanceOf(MillraceError);
+    expect(error.message).toContain('millrace emulators');
+  });
+});

@@ -1,0 +1,27 @@
+import { randomBytes } from 'node:crypto';
+import { describe, inject } from 'vitest';
+import { type EmulatorEnv, emulatorHosts } from '../../emulators/environment.js';
+import type { Connection } from '../../src/gcp/connection.js';
+
+const env = inject('emulatorEnv');
+
+/** `describe`, for a *.emulators.test.ts file. Where they are not installed, it shows as skipped. */
+export function describeOnEmulators(name: string, suite: () => void): void {
+  if (env !== undefined) describe(name, suite);
+  else describe.skip(`${name} (the emulators are not installed)`, suite);
+}
+
+/** The variables that lead a command to the shared emulators. Call it in a test or a hook. */
+export function emulatorEnv(): EmulatorEnv {
+  if (env !== undefined) return env;
+  throw new Error('No emulators: use describeOnEmulators, in a file named *.emulators.test.ts.');
+}
+
+/** A project that no other test uses. */
+export function freshProject(): string {
+  return `test-${randomBytes(6).toString('hex')}`;
+}
+
+export function freshConnection(): Required<Connection> {
+  return { project: freshProject(), emulators: emulatorHosts(emulatorEnv()) };
+}
