@@ -60,6 +60,11 @@ describe('statements', () => {
     expect(await database.show('SELECT DISTINCT place FROM ods.t')).toBe('{x: 1, y: 2}');
   });
 
+  it('keeps a stored NULL array, as the manual warns', async () => {
+    await database.run('CREATE TABLE ods.a AS SELECT CAST(NULL AS ARRAY<INT64>) AS a');
+    expect(await database.show('SELECT ARRAY_LENGTH(a) FROM ods.a')).toBe('NULL');
+  });
+
   it('keeps NOT NULL', async () => {
     await expect(database.run(`INSERT ods.t (name) VALUES ('c')`)).rejects.toThrow('NOT NULL');
   });

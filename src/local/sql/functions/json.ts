@@ -1,5 +1,6 @@
 import { quoteString } from '../fragment.js';
 import type { Call, Rules } from './call.js';
+import { toText } from './casts.js';
 
 const STEP = /\.([^.[\]"'*]+)|\."([^"]*)"|\['([^']*)'\]|\[(\d+)\]/gy;
 
@@ -57,9 +58,12 @@ const IS_NUMBER = `json_type(#1) IN ('BIGINT', 'UBIGINT', 'DOUBLE')`;
 const TO_JSON_STRING = String.raw`CASE
   WHEN typeof(#1) LIKE '%BLOB%' THEN error('BYTES in JSON are not supported: use TO_BASE64')
   WHEN #1 IS NULL THEN 'null'
+  WHEN typeof(#1) = 'JSON' THEN to_json(#1)::VARCHAR
   ELSE array_to_string(list_transform(
     regexp_extract_all(to_json(#1), '"(?:\\.|[^"\\])*"|[\w.+-]+|.'),
     lambda "$token": CASE
+      WHEN regexp_full_match("$token", 'NaN|-?Infinity') OR (regexp_full_match("$token", '-?\d+')
+        AND abs(TRY_CAST("$token" AS HUGEINT)) > 9007199254740992) THEN '"' || "$token" || '"'
       WHEN regexp_full_match("$token", '-?\d+\.0+') THEN split_part("$token", '.', 1)
       WHEN typeof(#1) LIKE '%DECIMAL%' AND regexp_full_match("$token", '-?\d+\.\d{9}')
         THEN '"' || rtrim("$token", '0') || '"'
@@ -87,6 +91,7 @@ export const JSON_FUNCTIONS: Rules = {
   JSON_VALUE: value,
   JSON_VALUE_ARRAY: valueArray,
   PARSE_JSON: 'json(#1)',
-  STRING: converted('STRING', `typeof(#1) = 'JSON' AND json_type(#1) = 'VARCHAR'`, scalar('#1')),
+  STRING: `CASE WHEN typeof(#1) = 'TIMESTAMP WITH TIME ZONE' THEN ${toText('#1')}
+    ELSE ${converted('STRING', `typeof(#1) = 'JSON' AND json_type(#1::JSON) = 'VARCHAR'`, scalar('#1::JSON'))} END`,
   TO_JSON_STRING,
 };

@@ -63,9 +63,21 @@ const truncation =
     return `${value} - (${civil} - ${start(civil)})`;
   };
 
+const bucket =
+  (type: string) =>
+  (call: Call): string => {
+    call.expect(2, 3);
+    const { unit = '' } = call.argument(2);
+    if (!DATE_PARTS.get(unit)?.microseconds) call.refuse('with anything but days or shorter parts');
+    const value = temporal(call, 1, type);
+    const origin = call.count === 3 ? temporal(call, 3, type) : `'1950-01-01'`;
+    return `cast_to_type(time_bucket(#2, ${value}::TIMESTAMP, ${origin}::TIMESTAMP), ${value})`;
+  };
+
 const familyRules = ([family, type]: readonly [string, string]): [string, Rule][] => [
   [`${family}_ADD`, shift('+', type)],
   [`${family}_SUB`, shift('-', type)],
+  [`${family}_BUCKET`, bucket(type)],
   [`${family}_DIFF`, difference(type)],
   [`${family}_TRUNC`, truncation(type)],
   [
