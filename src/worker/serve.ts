@@ -52,7 +52,7 @@ export async function serve(
 async function withIntake(
   context: Context,
   { plan, files, shutdown }: Job,
-  { control, manifest, ids }: Holdings,
+  { control, manifest, committer, ids }: Holdings,
   use: (intake: Intake) => Promise<void>,
 ): Promise<void> {
   const frontiers = control.progress?.frontiers ?? [];
@@ -66,7 +66,10 @@ async function withIntake(
   const intake = new LiveIntake(listening);
   try {
     await shutdown.phase(context.scope, 0, () =>
-      intake.subscribe(plan.sources, frontiers, () => ids.guardNewest()),
+      intake.subscribe(plan.sources, frontiers, {
+        mayBorrow: () => !committer.mayBeDeposed && !context.scope.reason,
+        expectRepeat: () => ids.guardNewest(),
+      }),
     );
     await use(intake);
   } finally {

@@ -68,7 +68,7 @@ export const LOCAL_SETTINGS: Settings = {
     minIds: 1_000_000,
     maxIds: 16_000_000,
     outboxBytes: 32 * MB,
-    appendBytes: 2 * MB,
+    appendBytes: 1 * MB,
     rejectedRows: 100,
     heldMessages: 10_000,
     heldBytes: 48 * MB,

@@ -1,7 +1,7 @@
 import { type Context, persist } from '../context.js';
 import type { Frontier } from '../journal/progress.js';
 import type { Delivery, Subscription } from '../ports/messaging.js';
-import { Loans } from './loans.js';
+import { type Borrower, Loans } from './loans.js';
 import { SourceWatermark } from './source-watermark.js';
 
 const MESSAGES_PER_PULL = 1000;
@@ -26,12 +26,15 @@ export class Feed {
     readonly source: string,
     private readonly subscription: Subscription,
     frontier: Frontier | undefined,
-    onDoubt: () => void,
+    borrower: Borrower,
   ) {
     this.watermark = new SourceWatermark(source, subscription.leaseMs, frontier);
-    this.loans = new Loans(context, subscription, () => {
-      this.watermark.expectRedelivery(context.clock.now());
-      onDoubt();
+    this.loans = new Loans(context, subscription, {
+      mayBorrow: () => borrower.mayBorrow(),
+      expectRepeat: () => {
+        this.watermark.expectRedelivery(context.clock.now());
+        borrower.expectRepeat();
+      },
     });
   }
 
@@ -56,7 +59,8 @@ export class Feed {
     try {
       await this.loans.close();
     } finally {
-      await this.subscription.close();
+      // Closing waits for abandoned pulls, which need not delay the next owner. Messaging sees it out.
+      this.subscription.close().catch(() => undefined);
     }
   }
 

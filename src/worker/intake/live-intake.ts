@@ -5,6 +5,7 @@ import { invariant } from '../invariant.js';
 import type { Frontier } from '../journal/progress.js';
 import { Feed } from './feed.js';
 import type { Chunk, Intake, Receipt } from './intake.js';
+import type { Borrower } from './loans.js';
 
 interface Tap {
   readonly feed: Feed;
@@ -24,11 +25,10 @@ export class LiveIntake implements Intake {
 
   constructor(private readonly context: Context) {}
 
-  /** @param onDoubt Called when a committed message may well be delivered again. */
   async subscribe(
     sources: readonly SourceResource[],
     frontiers: readonly Frontier[],
-    onDoubt: () => void,
+    borrower: Borrower,
   ): Promise<void> {
     const { context } = this;
     const { messaging } = context;
@@ -36,7 +36,7 @@ export class LiveIntake implements Intake {
     for (const source of sources) {
       const subscription = await persist(context, 'Pub/Sub', () => messaging.subscribe(source));
       const frontier = frontiers.find((stored) => stored.source === source.name);
-      const feed = new Feed(context, source.name, subscription, frontier, onDoubt);
+      const feed = new Feed(context, source.name, subscription, frontier, borrower);
       this.taps.push({ feed, unsealed: [], estimate: -Infinity });
       // Replies to two pulls can overtake each other.
       feed.start(source.ordered ? 1 : context.settings.pulls);

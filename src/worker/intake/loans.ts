@@ -6,23 +6,34 @@ const ACK_TRIES = 4;
 /** Leases are looked at this many times in their length, and extended once half has passed. */
 const CHECKS_PER_LEASE = 5;
 
+/** What a subscription needs from the owner that reads it. */
+export interface Borrower {
+  /**
+   * False while another worker may have taken over. Messages kept on loan then would be hidden from
+   * that worker, and its watermark would pass them.
+   */
+  mayBorrow(): boolean;
+  /** A committed message may well be delivered again. */
+  expectRepeat(): void;
+}
+
 /** The messages that a subscription has lent and that are not yet acknowledged. */
 export class Loans {
   private readonly held = new Map<string, { endsAt: number; readonly bytes: number }>();
   private bytes = 0;
   private acknowledging = 0;
 
-  /** @param onDoubt Called when a committed message may well be delivered again. */
   constructor(
     private readonly context: Context,
     private readonly subscription: Subscription,
-    private readonly onDoubt: () => void,
+    private readonly borrower: Borrower,
   ) {}
 
   /** How many more messages may be taken. */
   get room(): number {
     const { heldMessages, heldBytes } = this.context.settings.limits;
-    return this.bytes >= heldBytes ? 0 : Math.max(heldMessages - this.held.size, 0);
+    if (this.bytes >= heldBytes || !this.borrower.mayBorrow()) return 0;
+    return Math.max(heldMessages - this.held.size, 0);
   }
 
   add(deliveries: readonly Delivery[]): void {
@@ -45,7 +56,7 @@ export class Loans {
       const due = [...this.held].filter(
         ([, { endsAt }]) => endsAt > now && endsAt - now < leaseMs / 2,
       );
-      if (due.length === 0) continue;
+      if (due.length === 0 || !this.borrower.mayBorrow()) continue;
       const receipts = due.map(([receipt]) => receipt);
       if (!(await this.attempt(() => this.subscription.extend(receipts, leaseMs)))) continue;
       for (const [, loan] of due) if (loan.endsAt > clock.now()) loan.endsAt = now + leaseMs;
@@ -64,7 +75,7 @@ export class Loans {
       }
       const now = clock.now();
       const lapsed = receipts.some((receipt) => (this.held.get(receipt)?.endsAt ?? now) < now);
-      if (failures === ACK_TRIES || lapsed) this.onDoubt();
+      if (failures === ACK_TRIES || lapsed) this.borrower.expectRepeat();
       for (const receipt of receipts) this.drop(receipt);
       this.acknowledging--;
       scope.notify();

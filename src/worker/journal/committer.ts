@@ -47,6 +47,8 @@ export class Committer {
   private holders: readonly Holder[] | undefined;
   private outgoing: Outgoing | undefined;
   private lastBeatAt: number;
+  /** When the last heartbeat that landed was sent. */
+  private heardAt: number;
   private savesAsked = 0;
   private savesLanded = 0;
   private writeBackWaiting = false;
@@ -57,7 +59,7 @@ export class Committer {
     private readonly control: Control,
   ) {
     this.ring = new Ring(control, context.settings.limits);
-    this.lastBeatAt = context.clock.now();
+    this.lastBeatAt = this.heardAt = context.clock.now();
   }
 
   /** Whether each entry submitted so far has landed. */
@@ -68,6 +70,11 @@ export class Committer {
   /** Whether the journal is empty. */
   get drained(): boolean {
     return this.idle && this.control.tail === this.control.head && !this.ring.hasBulky;
+  }
+
+  /** Whether this owner has been silent for long enough that a standby may have taken over. */
+  get mayBeDeposed(): boolean {
+    return this.context.clock.now() - this.heardAt >= this.context.settings.takeoverMs;
   }
 
   serve(holders: readonly Holder[]): void {
@@ -191,9 +198,12 @@ export class Committer {
 
   private addControl(batch: Batch): void {
     const asked = this.savesAsked;
-    this.lastBeatAt = this.context.clock.now();
+    const sentAt = (this.lastBeatAt = this.context.clock.now());
     batch.add([this.fence.controlWrite(batch, this.control)], 0);
-    batch.whenLanded(() => (this.savesLanded = asked));
+    batch.whenLanded(() => {
+      this.savesLanded = asked;
+      this.heardAt = sentAt;
+    });
   }
 
   private writable(): Outgoing | undefined {

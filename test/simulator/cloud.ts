@@ -1,0 +1,126 @@
+import type { Plan } from '../../src/model/plan.js';
+import { DEAD_LETTER_TABLE } from '../../src/worker/dead-letter-table.js';
+import type { Services } from '../../src/worker/services.js';
+import { type Limits, LOCAL_SETTINGS, type Settings } from '../../src/worker/settings.js';
+import { type FileRun, Worker } from '../../src/worker/worker.js';
+import { FakePubSub } from './fakes/pubsub.js';
+import { FakeStore } from './fakes/store.js';
+import { FakeWarehouse } from './fakes/warehouse.js';
+import { type Call, type Fate, Machine } from './machine.js';
+import { World } from './world.js';
+
+export interface Running {
+  machine: Machine;
+  worker: Worker;
+  /** Resolves when `run` has ended, well or not. */
+  ended: Promise<void>;
+  outcome?: 'returned' | Error;
+}
+
+export type SomeSettings = Partial<Omit<Settings, 'limits'>> & { limits?: Partial<Limits> };
+
+export function settingsWith(some: SomeSettings = {}): Settings {
+  return { ...LOCAL_SETTINGS, ...some, limits: { ...LOCAL_SETTINGS.limits, ...some.limits } };
+}
+
+/** The three services on a virtual clock, and production workers to run on them. */
+export class Cloud {
+  store = new FakeStore();
+  readonly warehouse = new FakeWarehouse();
+  readonly pubsub: FakePubSub;
+  readonly logs: {
+    at: number;
+    machine: string;
+    level: string;
+    message: string;
+    fields?: object;
+  }[] = [];
+  /** Decides what becomes of each request. */
+  fateOf: (call: Call) => Fate = () => 'fine';
+  openFile: Services['openFile'] = () => Promise.reject(new Error('There are no files'));
+  private machines = 0;
+
+  constructor(readonly world = new World()) {
+    this.pubsub = new FakePubSub(world);
+  }
+
+  async provision(plan: Plan) {
+    this.pubsub.provision(plan.sources);
+    for (const to of [DEAD_LETTER_TABLE, ...plan.sinks.map((sink) => sink.to)]) {
+      if (to.kind === 'table') await this.warehouse.provision(to);
+    }
+  }
+
+  /** A string goes as it is, bytes too, and anything else as JSON. */
+  publish(topic: string, ...payloads: unknown[]) {
+    const bytesOf = (payload) =>
+      payload instanceof Uint8Array
+        ? payload
+        : Buffer.from(typeof payload === 'string' ? payload : JSON.stringify(payload));
+    this.pubsub.publish(
+      topic,
+      payloads.map((payload) => ({ data: bytesOf(payload) })),
+    );
+  }
+
+  deadLetters() {
+    return this.warehouse.rows(DEAD_LETTER_TABLE.name);
+  }
+
+  newMachine() {
+    return new Machine(this.world, this, `m${++this.machines}`);
+  }
+
+  servicesOn(machine: Machine): Services {
+    const { store, warehouse, logs, world } = this;
+    const at = (level) => (message, fields) =>
+      void (
+        machine.alive && logs.push({ at: world.now, machine: machine.name, level, message, fields })
+      );
+    const methods = ['columns', 'createStream', 'append', 'finalize', 'countEqual'] as const;
+    return {
+      store: machine.remote('store', store, ['read', 'list', 'earliest', 'commit', 'close']),
+      warehouse: {
+        ...machine.remote('warehouse', warehouse, [...methods]),
+        async *query(sql) {
+          yield await machine.call('warehouse', 'query', async () => warehouse.answer(sql));
+        },
+      },
+      messaging: this.pubsub.messagingFor(machine),
+      openFile: (file) => this.openFile(file),
+      clock: machine.clock,
+      log: { debug() {}, info: at('info'), warn: at('warn'), error: at('error') },
+    };
+  }
+
+  start(
+    plan: Plan,
+    settings: SomeSettings = {},
+    files?: FileRun,
+    machine = this.newMachine(),
+  ): Running {
+    const services = this.servicesOn(machine);
+    const worker = new Worker({ plan, services, settings: settingsWith(settings), files });
+    const running: Running = {
+      machine,
+      worker,
+      ended: worker.run().then(
+        () => void (running.outcome = 'returned'),
+        (error) => void (running.outcome = error),
+      ),
+    };
+    return running;
+  }
+
+  /** Waits for a worker to end, and throws what it threw. */
+  async finish(running: Running) {
+    await this.world.settle(running.ended);
+    if (running.outcome !== 'returned') throw running.outcome;
+    return running.worker.counts;
+  }
+
+  stop(running: Running) {
+    running.worker.stop();
+    return this.finish(running);
+  }
+}

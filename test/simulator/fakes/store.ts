@@ -1,0 +1,103 @@
+import type { Marks } from '../../../src/engine/protocol.js';
+import { checkCommit } from '../../../src/worker/ports/document-rules.js';
+import type {
+  DocumentStore,
+  Fields,
+  StoredDocument,
+  Write,
+} from '../../../src/worker/ports/document-store.js';
+
+interface Kept extends StoredDocument {
+  index?: { group: string; marks: Marks };
+  readable?: unknown;
+}
+
+const byText = (a: string, b: string) => (a < b ? -1 : a > b ? 1 : 0);
+
+function sameFields(a: Fields, b: Fields) {
+  const same = (x, y) =>
+    x instanceof Uint8Array && y instanceof Uint8Array ? !Buffer.compare(x, y) : x === y;
+  const names = Object.keys(a);
+  return names.length === Object.keys(b).length && names.every((name) => same(a[name], b[name]));
+}
+
+function shown({ id, version, fields }: Kept, only?: readonly string[]): StoredDocument {
+  if (!only) return { id, version, fields };
+  const named = only.filter((name) => name in fields).map((name) => [name, fields[name]]);
+  return { id, version, fields: Object.fromEntries(named) };
+}
+
+/** Firestore, in memory. */
+export class FakeStore implements DocumentStore {
+  readonly collections = new Map<string, Map<string, Kept>>();
+  /** Billed writes and deletes. */
+  writes = 0;
+  private versions = 0;
+
+  documents(collection: string) {
+    let documents = this.collections.get(collection);
+    if (!documents) this.collections.set(collection, (documents = new Map()));
+    return documents;
+  }
+
+  async read(collection: string, ids: readonly string[], only?: readonly string[]) {
+    const documents = this.documents(collection);
+    return ids.map((id) => documents.get(id)).map((kept) => kept && shown(kept, only));
+  }
+
+  async list(
+    collection: string,
+    { after = '', limit, only }: Parameters<DocumentStore['list']>[1],
+  ) {
+    return [...this.documents(collection).values()]
+      .filter(({ id }) => id > after)
+      .sort((a, b) => byText(a.id, b.id))
+      .slice(0, limit)
+      .map((kept) => shown(kept, only));
+  }
+
+  async earliest(collection: string, page: Parameters<DocumentStore['earliest']>[1]) {
+    const { group, mark, after, limit } = page;
+    const order = (a, b) => (a.time === b.time ? byText(a.id, b.id) : a.time - b.time);
+    return [...this.documents(collection).values()]
+      .filter(({ index }) => index?.group === group && index.marks[mark] !== undefined)
+      .map((kept) => ({ ...shown(kept), time: kept.index!.marks[mark]! }))
+      .filter((found) => !after || order(found, after) > 0)
+      .sort(order)
+      .slice(0, limit);
+  }
+
+  async commit(writes: readonly Write[]) {
+    checkCommit(writes);
+    const failing = writes.some((write) => {
+      const version = this.documents(write.collection).get(write.id)?.version;
+      return write.op === 'create'
+        ? version !== undefined
+        : write.op === 'update' && version !== write.version;
+    });
+    if (failing) return 'conflict' as const;
+    this.writes += writes.length;
+    return writes.map((write) => this.apply(write));
+  }
+
+  async close() {}
+
+  private apply(write: Write) {
+    const { id } = write;
+    const documents = this.documents(write.collection);
+    if (write.op === 'delete') {
+      documents.delete(id);
+      return 'deleted';
+    }
+    const old = documents.get(id);
+    const fields = write.op === 'update' ? { ...old!.fields } : {};
+    for (const [name, value] of Object.entries(write.fields)) {
+      fields[name] = value instanceof Uint8Array ? Buffer.from(value) : value;
+    }
+    // As in Firestore, a write that changes nothing fences nobody.
+    const version = old && sameFields(old.fields, fields) ? old.version : `v${++this.versions}`;
+    const { index, readable } = write.op === 'set' ? write : (old ?? ({} as Kept));
+    documents.set(id, { id, version, fields, index, readable });
+    return version;
+  }
+}

@@ -1,0 +1,96 @@
+import { resetState } from '../../src/worker/reset.js';
+import type { FileRun } from '../../src/worker/worker.js';
+import { type Cloud, type Running, settingsWith } from './cloud.js';
+import type { Machine } from './machine.js';
+import type { Scenario } from './scenario.js';
+import type { Workload } from './workloads/workload.js';
+
+const LOOK_MS = 700;
+
+/** Keeps the workers running, as Cloud Run would, and runs a reset when one is asked for. */
+export class Fleet {
+  /** An error that a worker ended with, of which there must be none. */
+  failure: Error | undefined;
+  /** Whether a worker has come to the end of its file. */
+  finished = false;
+  running: Running[] = [];
+  private readonly stopped = new Set<Running>();
+  private resetter: Machine | 'wanted' | undefined;
+  private closed = false;
+
+  constructor(
+    private readonly cloud: Cloud,
+    private readonly scenario: Scenario,
+    private readonly workload: Workload,
+    private readonly files: FileRun | undefined,
+  ) {
+    this.look();
+  }
+
+  get resetting() {
+    return this.resetter !== undefined;
+  }
+
+  stop(running: Running) {
+    this.stopped.add(running);
+    running.worker.stop();
+  }
+
+  /** Kills all workers but the frozen ones, which the reset must fence, and starts none until it is done. */
+  reset() {
+    for (const { machine } of this.running) if (!machine.frozen) machine.kill();
+    this.resetter ??= 'wanted';
+    this.finished = false;
+  }
+
+  /** Stops all workers for good. */
+  async close() {
+    this.closed = true;
+    for (const running of this.running) this.stop(running);
+    await this.cloud.world.runUntil(
+      () => this.running.every(({ outcome, machine }) => outcome || !machine.alive),
+      8000,
+    );
+    this.collect();
+    if (this.running.length > 0) this.failure ??= new Error('A worker did not stop within 8 s');
+  }
+
+  private look() {
+    if (this.closed) return;
+    const { cloud, scenario, files } = this;
+    this.collect();
+    if (this.resetter) {
+      if (this.resetter === 'wanted' || !this.resetter.alive) this.startReset();
+    } else if (!this.finished && this.running.length < scenario.workers) {
+      const machine = cloud.newMachine();
+      machine.skewMs = cloud.world.random.between(-200, 200);
+      this.running.push(
+        cloud.start(this.workload.planFor(machine), scenario.settings, files, machine),
+      );
+    }
+    cloud.world.after(LOOK_MS, () => this.look());
+  }
+
+  private collect() {
+    for (const running of this.running) {
+      const { outcome, machine } = running;
+      if (!outcome || !machine.alive) continue;
+      machine.kill();
+      if (outcome === 'returned') this.finished ||= !this.stopped.has(running) && !this.resetter;
+      else if (!/half reset/.test(outcome.message)) this.failure ??= outcome;
+    }
+    this.running = this.running.filter(({ machine }) => machine.alive);
+  }
+
+  private startReset() {
+    const machine = (this.resetter = this.cloud.newMachine());
+    resetState(this.cloud.servicesOn(machine), settingsWith(this.scenario.settings)).then(
+      () => (this.resetter = undefined),
+      (error) => {
+        if (!/A worker is running/.test(error.message)) this.failure ??= error;
+        machine.kill();
+        this.reset();
+      },
+    );
+  }
+}

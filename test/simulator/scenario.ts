@@ -1,0 +1,70 @@
+import type { SomeSettings } from './cloud.js';
+import type { Random } from './random.js';
+
+/** All that a seed decides before a run begins. */
+export function scenarioOf(random: Random) {
+  const sometimes = (probability: number, highest: number) =>
+    random.chance(probability) ? random.next() * highest : 0;
+  const tiny = <T>(small: T, usual: T) => (random.chance(0.7) ? small : usual);
+  // Ids are then soon forgotten, so only the repeats that the worker can foresee may come.
+  const shortMemory = random.chance(0.25);
+  const cachedKeys = tiny(random.between(1, 4), 1000);
+
+  const settings = {
+    commitIntervalMs: random.pick([0, 100, 500]),
+    takeoverMs: 3000,
+    maxDelayMs: 1500,
+    dedupeMs: shortMemory ? 22_000 : 600_000,
+    pulls: random.between(1, 2),
+    limits: {
+      ringSlots: tiny(random.between(3, 8), 64),
+      slotBytes: tiny(random.between(150, 600), 950_000),
+      slotsPerCommit: random.between(1, 3),
+      writesPerCommit: tiny(random.between(1, 5), 2000),
+      entryBytes: tiny(random.between(100, 1000), 2_000_000),
+      journalBytes: tiny(random.between(300, 5000), 48_000_000),
+      inputsPerBatch: random.between(1, 10),
+      timersPerBatch: random.between(1, 5),
+      cachedKeys,
+      keysPerRead: random.between(1, 4),
+      idsPerBlock: random.pick([2, 4, 16, 64]),
+      minIds: shortMemory ? 0 : 1000,
+      outboxBytes: tiny(random.between(100, 3000), 32_000_000),
+      appendBytes: tiny(random.between(1, 800), 1_000_000),
+      rejectedRows: random.between(1, 6),
+      heldMessages: tiny(random.between(1, 10), 10_000),
+    },
+  } satisfies SomeSettings;
+
+  return {
+    settings,
+    fromFile: random.chance(0.2),
+    events: random.between(5, 30),
+    stormMs: random.between(5000, 25_000),
+    workers: random.pick([1, 1, 2, 2, 3]),
+    /** Chances for each request. */
+    lossy: {
+      store: sometimes(0.7, 0.25),
+      warehouse: sometimes(0.7, 0.4),
+      pubsub: sometimes(0.4, 0.25),
+    },
+    slow: sometimes(0.5, 0.2),
+    crashes: sometimes(0.7, 0.03),
+    freezes: sometimes(0.6, 0.03),
+    /** How many of each come in the whole run. */
+    outages: random.pick([0, 0, 1, 2]),
+    stops: random.pick([0, 0, 1, 2]),
+    expiries: random.pick([0, 0, 1]),
+    resets: random.pick([0, 0, 1]),
+    /** Chances for each input or row. */
+    repeats: shortMemory ? 0 : sometimes(0.5, 0.3),
+    forgetsAcks: shortMemory ? 0 : sometimes(0.3, 0.2),
+    garbage: sometimes(0.4, 0.2),
+    rejects: sometimes(0.4, 0.4),
+    order: random.pick(['oldest first', 'newest first', 'shuffled'] as const),
+    namesOneRow: random.chance(0.5),
+    repeatsCount: random.chance(0.5),
+  };
+}
+
+export type Scenario = ReturnType<typeof scenarioOf>;

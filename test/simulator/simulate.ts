@@ -1,0 +1,167 @@
+import assert from 'node:assert/strict';
+import { Cloud } from './cloud.js';
+import { fakeFile } from './fakes/file.js';
+import { Fleet } from './fleet.js';
+import { type Scenario, scenarioOf } from './scenario.js';
+import { unleash } from './storm.js';
+import { calls } from './workloads/calls.js';
+import { sessions } from './workloads/sessions.js';
+import { totals } from './workloads/totals.js';
+import { windows } from './workloads/windows.js';
+import { assertOnce, type Outcome, type Workload } from './workloads/workload.js';
+import { World } from './world.js';
+
+const WORKLOADS = [totals, sessions, windows, calls];
+const DRAIN_MS = 400_000;
+const CHECK_MS = 4000;
+/** The latest that a request can land after its caller has given up. */
+const STRAGGLER_MS = 10_000;
+
+/** One run. It throws, with its seed, if anything is lost, doubled or stuck. */
+export async function simulate(seed: number): Promise<{ blamed: number }> {
+  const cloud = new Cloud(new World(seed));
+  const scenario = scenarioOf(cloud.world.random);
+  const build = WORKLOADS[seed % WORKLOADS.length];
+  try {
+    return await run(cloud, scenario, build);
+  } catch (error) {
+    const lines = [
+      `Seed ${seed} (${build.name}) failed: ${(error as Error).message}`,
+      `Run it again with: npm run simulate -- --seed ${seed}`,
+    ];
+    throw Object.assign(new Error(lines.join('\n'), { cause: error }), {
+      scenario,
+      logs: cloud.logs,
+    });
+  }
+}
+
+async function run(cloud: Cloud, scenario: Scenario, build: (typeof WORKLOADS)[number]) {
+  const { world, pubsub, warehouse } = cloud;
+  const { random } = world;
+  const times = Array.from({ length: scenario.events }, () => random.between(0, scenario.stormMs));
+  const { fromFile } = scenario;
+  const workload = build({
+    cloud,
+    times: times.sort((a, b) => a - b).map((ms) => world.now + ms),
+    fromFile,
+  });
+  const plan = workload.planFor(cloud.newMachine());
+  await cloud.provision(plan);
+  workload.prepare?.();
+
+  // A rebuild goes by the table, so it knows nothing of rejected rows and dead letters.
+  const mayReset = Boolean(workload.survivesReset) && scenario.rejects + scenario.garbage === 0;
+  Object.assign(pubsub, { order: scenario.order, forgetsAcks: scenario.forgetsAcks });
+  Object.assign(warehouse, {
+    namesOneRow: scenario.namesOneRow,
+    repeatsCount: scenario.repeatsCount,
+  });
+  warehouse.whyRejected = (table) =>
+    !table.startsWith('millrace.') && random.chance(scenario.rejects / 2) ? 'by chance' : undefined;
+
+  const garbage: string[] = [];
+  const inputs = workload.events.flatMap(({ id, at, value }) => {
+    const sent = [{ at, text: JSON.stringify(value) }];
+    if (random.chance(scenario.repeats))
+      sent.push({ ...sent[0], at: at + random.between(0, 5000) });
+    if (random.chance(scenario.garbage))
+      sent.push({ at, text: garbage[garbage.push(`{"cut off": "${id}`) - 1] });
+    return sent;
+  });
+  const file =
+    fromFile &&
+    fakeFile(
+      inputs.map(({ text }) => text),
+      random.between(1, 8),
+    );
+  if (!file)
+    for (const { at, text } of inputs)
+      world.after(at - world.now, () => cloud.publish(workload.topic, text));
+  const lastInputAt = Math.max(...inputs.map(({ at }) => at));
+  const files = file
+    ? { inputs: [{ source: plan.sources[0].name, file }], keepOpen: false }
+    : undefined;
+
+  const fleet = new Fleet(cloud, scenario, workload, files);
+  const check = (drained: boolean) => {
+    if (fleet.failure) throw fleet.failure;
+    const outcome = outcomeOf(cloud, workload, garbage, drained);
+    workload.check(outcome);
+    return checkSetAside(scenario, workload, outcome);
+  };
+
+  const calmAt = Math.max(unleash(cloud, fleet, scenario, mayReset), lastInputAt);
+  await world.runUntil(() => fleet.failure !== undefined, calmAt - world.now);
+  check(false);
+
+  for (const giveUpAt = world.now + DRAIN_MS; ;) {
+    await world.pass(CHECK_MS);
+    if (fleet.failure) throw fleet.failure;
+    try {
+      assert.ok(!fleet.resetting, 'the reset is stuck');
+      assert.ok(files ? fleet.finished : pubsub.unacknowledged === 0, 'the input is stuck');
+      check(true);
+      break;
+    } catch (error) {
+      if (world.now >= giveUpAt) throw error;
+    }
+  }
+  await world.runUntil(() => fleet.running.every(({ machine }) => !machine.frozen), STRAGGLER_MS);
+  await fleet.close();
+  await world.pass(STRAGGLER_MS);
+  return { blamed: check(true) };
+}
+
+function outcomeOf(cloud: Cloud, workload: Workload, garbage: string[], drained: boolean): Outcome {
+  const letters = cloud.deadLetters();
+  const isGarbage = ({ payload }) => payload.startsWith('{"cut off"');
+  const ids = letters.map(({ id }) => id);
+  assertOnce('dead letters', ids, [...new Set(ids)], false);
+  assertOnce(
+    'unreadable inputs',
+    letters.filter(isGarbage).map(({ payload }) => payload),
+    garbage,
+    drained,
+  );
+
+  const setAside: Outcome['setAside'] = new Map();
+  for (const letter of letters) {
+    if (letter.kind === 'rejected' || isGarbage(letter)) continue;
+    const id = JSON.parse(letter.payload)[workload.idField];
+    assert.ok(id, `a dead letter that is no input: ${letter.step}: ${letter.reason}`);
+    // A repeat of an input that kills the process is never read, so it is not known for one.
+    if (!/crashed/.test(letter.reason)) assert.ok(!setAside.has(id), `${id} is set aside twice`);
+    setAside.set(id, letter);
+  }
+  const { sinks } = workload.planFor(cloud.newMachine());
+  const rows = (table: string) => {
+    const sink = sinks.find(({ to }) => to.name === table)?.name;
+    const rejected = letters.filter(({ kind, step }) => kind === 'rejected' && step === sink);
+    return [...cloud.warehouse.rows(table), ...rejected.map(({ payload }) => JSON.parse(payload))];
+  };
+  return { rows, setAside, drained };
+}
+
+/** Each dead letter must have a cause. Returns how many harmless inputs were blamed for crashes. */
+function checkSetAside(scenario: Scenario, workload: Workload, { setAside }: Outcome): number {
+  let blamed = 0;
+  for (const { id, at, value } of workload.events) {
+    const letter = setAside.get(id);
+    if (letter?.kind === 'late') {
+      const age = at - (value.event_ts ?? value.transaction_ts);
+      assert.ok(!scenario.fromFile, `${id} is a row of a file, and late`);
+      // A request that lands after its caller has given up can hide a message for longer than is foreseen.
+      const mayHide = scenario.lossy.pubsub > 0;
+      assert.ok(
+        age > scenario.settings.maxDelayMs - 300 || mayHide,
+        `${id} was published in time, and is late`,
+      );
+    } else if (letter && /crashed/.test(letter.reason)) {
+      if (value.nature !== 'lethal') blamed++;
+    } else if (letter) {
+      assert.ok((value.nature ?? 'plain') !== 'plain', `${id} is set aside: ${letter.reason}`);
+    }
+  }
+  return blamed;
+}
