@@ -1,0 +1,115 @@
+import type { Command } from 'commander';
+import { MillraceError } from '../../avro/errors.js';
+import type { FileRun } from '../../worker/worker.js';
+import { addFileOptions, fileOptionsOf } from '../file-options.js';
+import { globalsOf } from '../globals.js';
+import { loadPlan } from '../loader/load.js';
+import {
+  durationOption,
+  examples,
+  parameterOption,
+  type Parameters,
+  pipelineArgument,
+} from '../options.js';
+import { note, print } from '../output/terminal.js';
+import { requirePubSub, withTarget } from '../target.js';
+import { HANDLER_TIMEOUT_MS } from '../watchdog.js';
+
+interface Options {
+  readonly input?: readonly string[];
+  readonly param?: Parameters;
+  readonly json?: boolean;
+  readonly keepOpen?: boolean;
+  readonly maxDelay?: number;
+  readonly commitInterval?: number;
+  readonly dedupe?: number;
+  readonly takeover?: number;
+  readonly handlerTimeout: number;
+}
+
+export function runCommand(program: Command): void {
+  const command = program
+    .command('run')
+    .summary('run a pipeline on files, or on its subscriptions')
+    .description(
+      'Run a worker. With --input it ends with the files, and a second run on the same file ' +
+        'resumes, or does nothing. Without, it reads its subscriptions until it is stopped.',
+    )
+    .addArgument(pipelineArgument())
+    .option(
+      '--input <[source=]file>',
+      'a file, a folder, or - for standard input; repeat for more',
+      (text: string, earlier: string[] | undefined) => [...(earlier ?? []), text],
+    )
+    .addOption(parameterOption())
+    .option('--json', 'print {read, duplicates, deadLetters, rows} at the end')
+    .option('--keep-open', 'leave windows and sessions open at the end of the files')
+    .addOption(durationOption('max-delay', 'how far out of order events may come (live: 10s)'))
+    .addOption(durationOption('commit-interval', 'the least time between commits (100ms)'))
+    .addOption(durationOption('dedupe', "how long an event's id is remembered (10m)"))
+    .addOption(durationOption('takeover', 'how long to wait for a silent owner (3s; gcp: 30s)'))
+    .addOption(
+      durationOption(
+        'handler-timeout',
+        'end the process if its code is stuck so long; 0: never',
+      ).default(HANDLER_TIMEOUT_MS, '30s'),
+    )
+    .addHelpText(
+      'after',
+      examples(
+        'millrace run transactions --input purchases.csv',
+        'millrace run sessions --input clicks/ --param gap=60m --json',
+        'millrace run storefront --input events-input=clicks.jsonl.gz --input purchases.csv',
+        'millrace run pipelines/orders.ts --target emulators',
+      ),
+    )
+    .action(run);
+  addFileOptions(command);
+}
+
+async function run(pipeline: string, options: Options, command: Command): Promise<void> {
+  const globals = globalsOf(command);
+  const fileOptions = fileOptionsOf(command.opts());
+  if (options.takeover === 0)
+    throw new MillraceError('--takeover must be more than 0, such as 3s.');
+  const [{ openServices, settingsFor }, { describeCounts, supervise }] = await Promise.all([
+    import('../services.js'),
+    import('../supervise.js'),
+  ]);
+  const plan = await loadPlan(pipeline, options.param);
+  const settings = settingsFor(globals, {
+    commitIntervalMs: options.commitInterval,
+    takeoverMs: options.takeover,
+    maxDelayMs: options.maxDelay,
+    dedupeMs: options.dedupe,
+  });
+
+  const work = (files?: FileRun): ReturnType<typeof supervise> =>
+    withTarget(globals, async (target) => {
+      const services = await openServices(target, plan, { live: files === undefined, fileOptions });
+      return supervise({ plan, services, settings, files }, options.handlerTimeout);
+    });
+
+  async function workOnFiles(texts: readonly string[]): ReturnType<typeof supervise> {
+    const { withInputs } = await import('../inputs.js');
+    return withInputs(plan, texts, fileOptions, (inputs) =>
+      work({
+        inputs: inputs.map(({ source, file }) => ({ source: source.name, file })),
+        keepOpen: options.keepOpen ?? false,
+        maxDelayMs: options.maxDelay,
+      }),
+    );
+  }
+
+  if (options.input === undefined) requirePubSub(globals, 'Give the events with --input FILE');
+  const { counts, deadLetters, interrupted } = await (options.input === undefined
+    ? work()
+    : workOnFiles(options.input));
+
+  print(options.json ? JSON.stringify(counts) : describeCounts(counts));
+  if (deadLetters.count > 0) note(deadLetters.describe(globals, plan.name));
+  if (interrupted) note('Stopped early. Run the same command to go on from here.');
+  else if (options.input !== undefined && counts.read === 0) {
+    note('Nothing was new: the input is empty, or an earlier run has read it.');
+  }
+}

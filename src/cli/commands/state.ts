@@ -1,0 +1,66 @@
+import type { Command } from 'commander';
+import { MillraceError } from '../../avro/errors.js';
+import { globalsOf } from '../globals.js';
+import { loadPipeline, loadPlan } from '../loader/load.js';
+import { examples, parameterOption, type Parameters, pipelineArgument } from '../options.js';
+import { note, print } from '../output/terminal.js';
+import { withTarget } from '../target.js';
+
+const GET_EXAMPLE = 'millrace state get transactions uid_7';
+const RESET_EXAMPLE = 'millrace state reset transactions --yes';
+
+export function stateCommand(program: Command): void {
+  const state = program
+    .command('state')
+    .description("show or drop a pipeline's state")
+    .addHelpText('after', examples(GET_EXAMPLE, RESET_EXAMPLE));
+
+  state
+    .command('get')
+    .description("print a key's committed state and timers as JSON, by step")
+    .addArgument(pipelineArgument())
+    .argument('<key>', 'any text; put -- before one that starts with a dash')
+    .addHelpText('after', examples(GET_EXAMPLE))
+    .action(get);
+
+  state
+    .command('reset')
+    .description("drop all of a pipeline's state, and none of its tables")
+    .addArgument(pipelineArgument())
+    .option('--yes', 'confirm it, since it cannot be undone')
+    .addOption(parameterOption())
+    .addHelpText('after', examples(RESET_EXAMPLE))
+    .action(reset);
+}
+
+async function get(pipeline: string, key: string, _: unknown, command: Command): Promise<void> {
+  const { readKeyState } = await import('../../worker/inspect.js');
+  const { name } = await loadPipeline(pipeline);
+  const steps = await withTarget(globalsOf(command), async (target) =>
+    readKeyState(await target.store(name), key),
+  );
+  print(JSON.stringify(steps, undefined, 2));
+  if (Object.keys(steps).length === 0) note(`${name} has no state for this key.`);
+}
+
+async function reset(
+  pipeline: string,
+  { yes, param }: { yes?: boolean; param?: Parameters },
+  command: Command,
+): Promise<void> {
+  const globals = globalsOf(command);
+  const plan = await loadPlan(pipeline, param);
+  if (!yes) {
+    throw new MillraceError(
+      `This drops all state of ${plan.name} on ${globals.target}, and cannot be undone. Add --yes to go ahead.`,
+    );
+  }
+  const [{ resetState }, { openServices, settingsFor }] = await Promise.all([
+    import('../../worker/reset.js'),
+    import('../services.js'),
+  ]);
+  await withTarget(globals, async (target) =>
+    resetState(await openServices(target, plan, { live: false }), settingsFor(globals)),
+  );
+  print(`Dropped the state of ${plan.name}. Its tables keep their rows.`);
+}

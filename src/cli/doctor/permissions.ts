@@ -1,0 +1,88 @@
+import { resourcePath } from '../../gcp/pubsub/names.js';
+import type { Plan } from '../../model/plan.js';
+import { DEAD_LETTER_TABLE } from '../../worker/dead-letter-table.js';
+import { tableInNamespace } from '../../worker/namespace.js';
+import { attempt, type Check } from './checks.js';
+
+/** Calls a resource's testIamPermissions, and gives those that the caller holds. */
+export type TestPermissions = (url: string, permissions: readonly string[]) => Promise<string[]>;
+
+interface Need {
+  readonly name: string;
+  readonly url: string;
+  readonly permissions: readonly string[];
+  readonly role: string;
+}
+
+const PUBSUB = 'https://pubsub.googleapis.com/v1';
+const BIGQUERY = 'https://bigquery.googleapis.com/bigquery/v2';
+const PROJECTS = 'https://cloudresourcemanager.googleapis.com/v1';
+
+/** Each is asked of its own resource, since a careful owner grants it there and not on the project. */
+function needsOf(project: string, namespace: string | undefined, plan: Plan | undefined): Need[] {
+  const at = `projects/${encodeURIComponent(project)}`;
+  const table = (name: string): Need => {
+    const [dataset = '', id = ''] = tableInNamespace(name, namespace).split('.');
+    return {
+      name: `Writing to ${dataset}.${id}`,
+      url: `${BIGQUERY}/${at}/datasets/${dataset}/tables/${encodeURIComponent(id)}`,
+      permissions: ['get', 'getData', 'updateData'].map((verb) => `bigquery.tables.${verb}`),
+      role: 'roles/bigquery.dataEditor',
+    };
+  };
+  const subscription = (name: string): Need => ({
+    name: `Reading ${name}`,
+    url: `${PUBSUB}/${encodeURI(resourcePath(project, 'subscriptions', name, namespace))}`,
+    permissions: ['pubsub.subscriptions.consume'],
+    role: 'roles/pubsub.subscriber',
+  });
+  const topic = (name: string): Need => ({
+    name: `Publishing to ${name}`,
+    url: `${PUBSUB}/${encodeURI(resourcePath(project, 'topics', name, namespace))}`,
+    permissions: ['pubsub.topics.publish'],
+    role: 'roles/pubsub.publisher',
+  });
+  const always: Need[] = [
+    {
+      name: 'Keeping state in Firestore',
+      url: `${PROJECTS}/${at}`,
+      permissions: ['get', 'list', 'create', 'update', 'delete'].map(
+        (verb) => `datastore.entities.${verb}`,
+      ),
+      role: 'roles/datastore.user',
+    },
+    {
+      name: 'Running queries',
+      url: `${PROJECTS}/${at}`,
+      permissions: ['bigquery.jobs.create'],
+      role: 'roles/bigquery.jobUser',
+    },
+  ];
+  if (plan === undefined) return always;
+  return [
+    ...always,
+    ...plan.sources.map((source) => subscription(source.subscription)),
+    ...plan.sinks.map(({ to }) => (to.kind === 'table' ? table(to.name) : topic(to.name))),
+    table(DEAD_LETTER_TABLE.name),
+  ];
+}
+
+/** Whether the caller may do what a worker does. */
+export function checkPermissions(
+  test: TestPermissions,
+  { project, namespace, plan }: { project: string; namespace?: string; plan?: Plan },
+): Promise<Check[]> {
+  return Promise.all(
+    needsOf(project, namespace, plan).map(({ name, url, permissions, role }) =>
+      attempt(name, async () => {
+        const held = await test(`${url}:testIamPermissions`, permissions);
+        const missing = permissions.filter((permission) => !held.includes(permission));
+        if (missing.length === 0) return 'allowed';
+        throw new Error(
+          `Lacks ${missing.join(', ')}. Grant ${role} on the resource, or run: ` +
+            `gcloud projects add-iam-policy-binding ${project} --role ${role} --member user:EMAIL`,
+        );
+      }),
+    ),
+  );
+}

@@ -1,0 +1,103 @@
+import { existsSync, statSync } from 'node:fs';
+import { MillraceError } from '../avro/errors.js';
+import { expandPaths, openFile } from '../local/files/open.js';
+import type { FileOptions } from '../local/files/options.js';
+import type { Plan } from '../model/plan.js';
+import type { SourceResource } from '../model/resources.js';
+import type { InputFile } from '../worker/ports/files.js';
+
+const STDIN = '-';
+
+export interface SourceFile {
+  readonly source: SourceResource;
+  readonly file: InputFile;
+}
+
+function choicesOf({ sources }: Plan): string {
+  return sources.map(({ name, topic }) => `${name} (topic ${topic.name})`).join(', ');
+}
+
+/** Splits `[SOURCE=]FILE`. A path may hold a `=` of its own, as in `day=2026-01-15/part.csv`. */
+function split(plan: Plan, text: string): { source?: SourceResource; path: string } {
+  const [, name, path = ''] = /^([^=/\\]+)=(.*)$/s.exec(text) ?? [];
+  if (name === undefined) return { path: text };
+  const source =
+    plan.sources.find((each) => each.name === name) ??
+    plan.sources.find((each) => each.topic.name === name);
+  if (source !== undefined) return { source, path };
+  if (existsSync(text)) return { path: text };
+  throw new MillraceError(`${plan.name} has no source "${name}". It has: ${choicesOf(plan)}.`);
+}
+
+/** Undefined if the first rows of the file fit the source. */
+async function whyNotFor(
+  source: SourceResource,
+  path: string,
+  options: FileOptions,
+): Promise<string | undefined> {
+  let file: InputFile | undefined;
+  try {
+    file = await openFile(path, source.topic.schema, { ...options, notice: undefined });
+    for await (const rows of file.batches(0)) {
+      if (rows.length === 0) continue;
+      return rows.some(({ problem }) => problem === undefined) ? undefined : rows[0]?.problem;
+    }
+    return undefined;
+  } catch (error) {
+    if (error instanceof MillraceError) return error.message;
+    throw error;
+  } finally {
+    await file?.close();
+  }
+}
+
+async function sourceFor(plan: Plan, path: string, options: FileOptions): Promise<SourceResource> {
+  const [first, second] = plan.sources;
+  if (first !== undefined && second === undefined) return first;
+
+  const ask = `Write SOURCE=${path}, where SOURCE is one of: ${choicesOf(plan)}.`;
+  if (path === STDIN || !statSync(path).isFile()) {
+    throw new MillraceError(`A pipe can be read only once, so its source must be named. ${ask}`);
+  }
+  const fitting: SourceResource[] = [];
+  const misfits: string[] = [];
+  for (const source of plan.sources) {
+    const why = await whyNotFor(source, path, options);
+    if (why === undefined) fitting.push(source);
+    else misfits.push(`As ${source.name}: ${why}`);
+  }
+  if (fitting[0] !== undefined && fitting.length === 1) return fitting[0];
+  throw new MillraceError(
+    fitting.length > 1
+      ? `${path} fits more than one source of ${plan.name}. ${ask}`
+      : `${path} fits no source of ${plan.name}. ${misfits.join(' ')}`,
+  );
+}
+
+/** Opens each `[SOURCE=]FILE` before `work` starts, so that a bad one is refused with nothing changed. */
+export async function withInputs<T>(
+  plan: Plan,
+  texts: readonly string[],
+  options: FileOptions,
+  work: (inputs: readonly SourceFile[]) => Promise<T>,
+): Promise<T> {
+  const named = texts.map((text) => split(plan, text));
+  if (named.some(({ path }) => path === '')) throw new MillraceError('A file name is empty.');
+  if (named.filter(({ path }) => path === STDIN).length > 1) {
+    throw new MillraceError(
+      'Standard input can be read only once. Give "-" for one input at most.',
+    );
+  }
+  const inputs: SourceFile[] = [];
+  try {
+    for (const each of named) {
+      for (const path of await expandPaths([each.path])) {
+        const source = each.source ?? (await sourceFor(plan, path, options));
+        inputs.push({ source, file: await openFile(path, source.topic.schema, options) });
+      }
+    }
+    return await work(inputs);
+  } finally {
+    await Promise.all(inputs.map(({ file }) => file.close()));
+  }
+}

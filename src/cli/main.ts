@@ -1,0 +1,25 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { describeFailure } from './output/failure.js';
+import { exit, handleClosedPipes, note } from './output/terminal.js';
+import { createProgram } from './program.js';
+
+function fail(error: unknown): Promise<never> {
+  // Commander has already printed its own errors, and throws for --help too.
+  if (error instanceof CommanderError) return exit(error.exitCode);
+  note(`error: ${describeFailure(error)}`);
+  return exit(1);
+}
+
+handleClosedPipes();
+process.on('uncaughtException', (error) => void fail(error));
+
+// Shells and compose files often set a variable to nothing, to mean that it is not set.
+for (const [name, value] of Object.entries(process.env)) {
+  if (name.startsWith('MILLRACE_') && value === '') delete process.env[name];
+}
+
+// A user's pipeline may leave a timer or a socket open, so the process ends itself.
+createProgram()
+  .parseAsync()
+  .then(() => exit(Number(process.exitCode ?? 0)), fail);
