@@ -42,12 +42,21 @@ export interface MarkCursor {
 export const MAX_DOCUMENT_BYTES = 1_000_000;
 export const MAX_COMMIT_BYTES = 3_500_000;
 
+/** Operations that Firestore bills. */
+export interface StoreUsage {
+  readonly reads: number;
+  readonly writes: number;
+  readonly deletes: number;
+}
+
 /**
  * One pipeline's documents. Each call has a deadline, and reads see every commit that has returned.
  * A call that rejects may have landed, or may land later. A MillraceError means that trying again is
  * no use.
  */
 export interface DocumentStore {
+  /** Since the store was opened, where it keeps count. */
+  readonly usage?: StoreUsage;
   /** In the order asked for. With `only`, the other fields are left out. */
   read(
     collection: string,

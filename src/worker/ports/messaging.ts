@@ -16,6 +16,11 @@ export interface Subscription {
   pull(max: number): Promise<Delivery[]>;
   /** Asks without waiting. An empty reply means that Pub/Sub answered, and offered nothing. */
   probe(max: number): Promise<Delivery[]>;
+  /**
+   * A time before which no unacknowledged message was published, where the service tells of one. It
+   * may be minutes old.
+   */
+  backlogStart?(): Promise<number | undefined>;
   acknowledge(receipts: readonly string[]): Promise<void>;
   /** Sets the loans to end `ms` from now. 0 hands the messages back. */
   extend(receipts: readonly string[], ms: number): Promise<void>;
