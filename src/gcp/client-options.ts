@@ -70,7 +70,14 @@ function restOptions(connection: Connection): RestOptions {
   const projectId = projectOf(connection);
   if (connection.emulators === undefined) return { projectId };
   const { host, port } = loopbackAddress(connection.emulators.bigquery, 'The BigQuery stand-in');
+  exemptFromProxy(host);
   return { projectId, authClient: new PassThroughClient(), apiEndpoint: `http://${host}:${port}` };
+}
+
+/** The REST client sends even loopback requests through HTTP_PROXY, and has no option against it. */
+function exemptFromProxy(host: string): void {
+  const exempt = (process.env['NO_PROXY'] || process.env['no_proxy'])?.split(',') ?? [];
+  if (!exempt.includes(host)) process.env['NO_PROXY'] = [...exempt, host].join(',');
 }
 
 /** A client without a project would ask `gcloud` and the metadata server for one. */
