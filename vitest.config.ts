@@ -7,6 +7,8 @@ const source = (path: string): string => fileURLToPath(new URL(path, import.meta
 export default defineConfig(({ mode }) => {
   const isSlow = mode === 'slow';
   const folder = isSlow ? 'test/slow' : 'test';
+  // Set on each project, since what they inherit is this file read again without the mode.
+  const testTimeout = isSlow ? 600_000 : 60_000;
   const exclude = isSlow ? [] : ['test/slow/**'];
   return {
     resolve: {
@@ -17,7 +19,6 @@ export default defineConfig(({ mode }) => {
       ],
     },
     test: {
-      testTimeout: isSlow ? 600_000 : 60_000,
       hookTimeout: 120_000,
       env: { METADATA_SERVER_DETECTION: 'none' },
       projects: [
@@ -25,6 +26,7 @@ export default defineConfig(({ mode }) => {
           extends: true,
           test: {
             name: 'plain',
+            testTimeout,
             include: [`${folder}/**/*.test.ts`],
             exclude: [...exclude, '**/*.emulators.test.ts'],
           },
@@ -33,6 +35,7 @@ export default defineConfig(({ mode }) => {
           extends: true,
           test: {
             name: 'emulators',
+            testTimeout,
             include: [`${folder}/**/*.emulators.test.ts`],
             exclude,
             // A project's setup runs only if one of its files is selected.

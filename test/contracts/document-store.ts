@@ -81,7 +81,7 @@ export function documentStoreContract(subject: DocumentStoreSubject): void {
 
       const fields = Object.entries((await fieldsOf('a'))!);
       expect(fields.every(([, value]) => value instanceof Uint8Array)).toBe(true);
-      expect(Object.fromEntries(fields.map(([name, value]) => [name, [...value]]))).toEqual({
+      expect(Object.fromEntries(fields.map(([name, value]) => [name, Array.from(value)]))).toEqual({
         all: range(256),
         none: [],
         view: [7, 8, 9],
