@@ -1,4 +1,5 @@
-import { v1 } from '@google-cloud/firestore';
+// Node does not see `v1` as a named export of this CommonJS package.
+import firestore from '@google-cloud/firestore';
 import { status } from '@grpc/grpc-js';
 import { MillraceError } from '../../avro/errors.js';
 import {
@@ -72,7 +73,7 @@ class Store implements FirestoreStore {
     }
     const clientOptions = grpcOptions(connection, 'firestore');
     this.#connection = connection;
-    this.#link = new Link(() => new v1.FirestoreClient({ ...clientOptions }));
+    this.#link = new Link(() => new firestore.v1.FirestoreClient({ ...clientOptions }));
     this.#databaseId = databaseId;
     this.#database = `projects/${connection.project}/databases/${databaseId}`;
     this.#parent = `${this.#database}/documents/${ROOT_COLLECTION}/${scopeName(scope)}`;
