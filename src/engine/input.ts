@@ -44,8 +44,10 @@ export interface DeadLetter {
   readonly entry: string;
   readonly kind: DeadLetterKind;
   readonly reason: string;
-  /** The input's own payload where the chain started from its record, else the chain's input as JSON. */
+  /** The input's own payload where it led one to one to the chain, else the chain's input as JSON. */
   readonly payload: string | Uint8Array;
+  /** The source that can read `payload`, where that is an input's own. */
+  readonly source?: string;
   readonly key?: string;
   readonly eventTime?: number;
   /** The input that it came from. Absent for a timer or a pane. */

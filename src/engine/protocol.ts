@@ -32,10 +32,25 @@ export interface Rows {
   readonly ends: readonly number[];
 }
 
-/** How far event time has come: the sources' watermark, and what each keyed step has passed on. */
+/** How far event time has come: the sources' watermark, and the one that each keyed step has reached. */
 export interface Watermarks {
   readonly input: number;
   readonly steps: Readonly<Record<string, number>>;
+  /** The latest event time seen. At the end of input, timers renew themselves freely up to it. */
+  readonly latestEvent?: number;
+}
+
+export interface Distribution {
+  readonly count: number;
+  readonly sum: number;
+  readonly min: number;
+  readonly max: number;
+}
+
+/** What handlers have counted and observed since the runner was made. */
+export interface Metrics {
+  readonly counters: Readonly<Record<string, number>>;
+  readonly distributions: Readonly<Record<string, Distribution>>;
 }
 
 /** All that has happened since the last `takeChanges`. */
@@ -83,7 +98,7 @@ export interface Runner {
   read(source: string, input: Input): Reading;
   /** Takes a reading in: an invalid one as a dead letter, any other as an event for `run`. */
   push(source: string, reading: Reading): void;
-  /** Sets processing time. It comes before the `push` calls that it applies to. */
+  /** Sets processing time. It comes before the `read` and `push` calls that it applies to. */
   setNow(now: number): void;
   /**
    * Raises the sources' watermark, once the events pushed so far have been processed. Infinity means
@@ -107,11 +122,15 @@ export interface Runner {
    * and the caller lowers it when it evicts a key with marks. Timers at exactly `time` may fire.
    */
   setUnloadedFrom(step: string, mark: MarkKind, time: number): void;
-  /** Starts a new value for a side input. The old one serves until `finish`. */
+  /**
+   * Starts a new value for a side input. The old one serves until `finish`, and stays if either
+   * method throws a MillraceError because the records do not suit the side input.
+   */
   fillSideInput(name: string): { add(record: unknown): void; finish(): void };
 
   /** Roughly the size of what `takeChanges` would return; 0 if only watermarks have moved. */
   readonly pendingBytes: number;
   /** Only while settled. The caller owns the bytes. */
   takeChanges(): Changes;
+  metrics(): Metrics;
 }

@@ -1,0 +1,81 @@
+import { isUtf8 } from 'node:buffer';
+import { asBuffer } from '../avro/byte-reader.js';
+import type { Message } from '../model/context.js';
+import type { Input } from './input.js';
+
+const NO_ATTRIBUTES = Object.freeze({});
+
+/** An input as handlers see it. */
+export class InputMessage implements Message {
+  readonly #input: Input;
+
+  constructor(input: Input) {
+    this.#input = input;
+  }
+
+  get id(): string {
+    return this.#input.id;
+  }
+
+  get origin(): string {
+    return this.#input.origin;
+  }
+
+  get publishTime(): number | undefined {
+    return this.#input.publishTime;
+  }
+
+  get attributes(): Readonly<Record<string, string>> {
+    return this.#input.attributes ?? NO_ATTRIBUTES;
+  }
+
+  get text(): string {
+    const { payload, encoding } = this.#input;
+    if (typeof payload === 'string') return payload;
+    return asBuffer(payload).toString(encoding !== 'binary' && isUtf8(payload) ? 'utf8' : 'base64');
+  }
+
+  get bytes(): Uint8Array {
+    // A copy, since a dead letter may yet need the original.
+    return Buffer.from(this.#input.payload);
+  }
+}
+
+/** The input that an element came from. */
+export interface Origin {
+  readonly source: string;
+  readonly eventId: string | undefined;
+  readonly input: Input;
+}
+
+/** A value on its way from one stage to the next. Every element has this one shape, for speed. */
+export interface Element {
+  readonly value: unknown;
+  readonly key: string | undefined;
+  readonly time: number;
+  readonly sign: 1 | -1;
+  /** Which of its stage's inputs it came by. */
+  readonly port: number;
+  /** The number of the input or timer that it came from. Queues follow it, whatever the batching. */
+  readonly turn: number;
+  readonly origin: Origin | undefined;
+  /** Names the timer or pane that it came from, in the same way after a restart. */
+  readonly cause: string | undefined;
+  /** Whether the input led to this element alone, so that the input's payload can stand for it. */
+  readonly whole: boolean;
+}
+
+/** The element that a timer or a pane starts its chain with. */
+export function elementOf(
+  value: unknown,
+  key: string,
+  time: number,
+  turn: number,
+  cause: string,
+  sign: 1 | -1 = 1,
+): Element {
+  return { value, key, time, sign, port: 0, turn, origin: undefined, cause, whole: false };
+}
+
+/** Takes each value that a step gives. All else about it is in the chain. */
+export type Receiver = (value: unknown) => void;

@@ -1,0 +1,64 @@
+import { fileURLToPath } from 'node:url';
+import { MillraceError, messageOf } from '../avro/errors.js';
+import { show } from '../avro/mismatch.js';
+import { dataToText } from './plain-data.js';
+
+const LONGEST_REASON = 2000;
+const OWN_URL = new URL('..', import.meta.url).href;
+const OWN_CODE = fileURLToPath(OWN_URL);
+
+/** Sets an event aside as late. It is no Error, since a stack trace for each would be wasted time. */
+export class Late {
+  readonly reason: string;
+
+  constructor(reason: string) {
+    this.reason = reason;
+  }
+}
+
+export const formatTime = (time: number): string =>
+  Number.isNaN(new Date(time).getTime()) ? String(time) : new Date(time).toISOString();
+
+/** Refuses what an async function returns, since its work could be neither awaited nor undone. */
+export function synchronous<T>(result: T): T {
+  if (typeof result !== 'object' || !(result instanceof Promise)) return result;
+  result.catch(() => {});
+  throw new MillraceError(
+    'The function returned a promise, but must be synchronous. Call other services in mapAsync.',
+  );
+}
+
+/** The text of a dead letter's reason, with the line of the user's code that was running. */
+export function reasonOf(thrown: unknown): string {
+  if (thrown instanceof Late) return thrown.reason.slice(0, LONGEST_REASON).toWellFormed();
+  const message = messageOf(thrown).slice(0, LONGEST_REASON).toWellFormed();
+  if (!(thrown instanceof Error)) return message;
+  const kind = thrown instanceof MillraceError || thrown.name === 'Error' ? '' : `${thrown.name}: `;
+  const place = placeOf(thrown);
+  return `${kind}${message}${place ? ` (at ${place})` : ''}`;
+}
+
+/** The first frame outside the engine, unless the stack has by then left it for the engine's caller. */
+function placeOf({ stack }: Error): string | undefined {
+  for (const line of String(stack).split('\n')) {
+    const place = /^ {4}at (?:.* \()?((?:file:\/\/|\/|[A-Z]:\\).*:\d+:\d+)\)?$/.exec(line)?.[1];
+    if (place === undefined) continue;
+    const path = place.replace(/^file:\/\//, '');
+    if (!path.startsWith(OWN_CODE) && !place.startsWith(OWN_URL)) return path;
+    if (/engine[/\\](runner|[\w-]*stage|source)\.[jt]s:/.test(path)) return undefined;
+  }
+  return undefined;
+}
+
+/** A value as the payload of a dead letter, as faithfully as it allows. */
+export function payloadOf(value: unknown): string {
+  try {
+    return dataToText(value);
+  } catch {
+    try {
+      return JSON.stringify(value) ?? show(value);
+    } catch {
+      return show(value);
+    }
+  }
+}

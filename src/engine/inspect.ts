@@ -1,0 +1,92 @@
+import { formatTime } from './faults.js';
+import { checkVersion, own, type StateManifest, type StoredStep } from './manifest.js';
+import type { Entries } from './protocol.js';
+import { describeScope, plainValue, type ScopeDescription } from './state/describe.js';
+import { decodeEntry, ROOT } from './state/entry.js';
+import { Scope } from './state/scope.js';
+import { Shelf, Shelves } from './state/shelf.js';
+import { windowOf } from './state/window-index.js';
+
+const SMALL_VALUE_BYTES = 1024;
+const SMALL_VALUES_BYTES = 4096;
+
+export interface WindowDescription extends ScopeDescription {
+  readonly start: string;
+  readonly end: string;
+  /** A session that has closed is remembered for one more gap, with nothing in it. */
+  readonly closed?: true;
+}
+
+export interface KeyDescription extends ScopeDescription {
+  readonly windows?: readonly WindowDescription[];
+}
+
+const shelvesByStep = new WeakMap<StoredStep, Shelves>();
+
+/** From the manifest alone, since the pipeline's code may not be at hand. */
+function shelvesOf(manifest: StateManifest, step: string): Shelves | undefined {
+  checkVersion(manifest);
+  const stored = own(manifest.steps, step);
+  if (stored && !shelvesByStep.has(stored)) {
+    const all = Object.entries(stored.shelves).map(([name, one], i) => new Shelf(name, i, one));
+    shelvesByStep.set(stored, new Shelves(all));
+  }
+  return stored && shelvesByStep.get(stored);
+}
+
+/** A key's cells and timers in one step, as plain JSON for people. Undefined if it has none. */
+export function describeKey(
+  manifest: StateManifest,
+  step: string,
+  entries: Entries,
+): KeyDescription | undefined {
+  const shelves = shelvesOf(manifest, step);
+  if (!shelves) return undefined;
+  const scopes = new Map<number, Scope>();
+  for (const [name, bytes] of entries) {
+    const entry = decodeEntry(shelves, name, bytes);
+    if (!entry) continue;
+    if (!scopes.has(entry.scope)) scopes.set(entry.scope, new Scope(shelves.all.length));
+    scopes.get(entry.scope)?.set(entry);
+  }
+  if (scopes.size === 0) return undefined;
+
+  const windows = [...scopes]
+    .filter(([id]) => id !== ROOT)
+    .flatMap(([, scope]) =>
+      scope.entries(shelves.named('$window')).map((entry) => ({ ...windowOf(entry), scope })),
+    )
+    .sort((one, other) => one.start - other.start || one.end - other.end)
+    .map(({ start, end, phase, scope }): WindowDescription => ({
+      start: formatTime(start),
+      end: formatTime(end),
+      ...(phase === 'closed' && { closed: true }),
+      ...describeScope(shelves, scope),
+    }));
+  const root = scopes.get(ROOT);
+  return { ...(root && describeScope(shelves, root)), ...(windows.length > 0 && { windows }) };
+}
+
+/** A key's small value cells by name, as plain JSON of a few kilobytes at most. */
+export function smallValues(
+  manifest: StateManifest,
+  step: string,
+  entries: Entries,
+): Record<string, unknown> {
+  const shelves = shelvesOf(manifest, step);
+  const values: Record<string, unknown> = {};
+  let room = SMALL_VALUES_BYTES;
+  for (const [name, bytes] of entries) {
+    // The name of a whole key's value is its shelf's id and no more.
+    if (shelves?.withId(Number(name))?.kind !== 'value' || bytes.length > SMALL_VALUE_BYTES)
+      continue;
+    const entry = decodeEntry(shelves, name, bytes);
+    if (!entry) continue;
+    const plain = plainValue(entry);
+    const size = entry.shelf.name.length + Buffer.byteLength(JSON.stringify(plain));
+    if (size > room) continue;
+    room -= size;
+    values[entry.shelf.name] = plain;
+  }
+  return values;
+}

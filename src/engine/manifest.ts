@@ -1,0 +1,140 @@
+import { whyUnreadable } from '../avro/codec.js';
+import { MillraceError } from '../avro/errors.js';
+import { type AvroDefinition, schema } from '../avro/schema.js';
+import type { Plan } from '../model/plan.js';
+import type { KeyedStep } from '../model/steps.js';
+import { formatTrigger } from '../model/triggers.js';
+import { layoutOf, seedShelfOf, type ShelfKind, type ShelfLayout } from './state/layout.js';
+
+const VERSION = 1;
+
+export interface StoredShelf {
+  /** Starts the names of its entries. None is used twice, so dropped state can never come back. */
+  readonly id: number;
+  readonly kind: ShelfKind;
+  readonly signature?: string;
+  /** Each schema that has written to it; an entry holds an index into these. Empty for plain data. */
+  readonly writers: readonly AvroDefinition[];
+}
+
+export interface StoredStep {
+  readonly kind: KeyedStep['kind'];
+  readonly windowing: string;
+  readonly shelves: Readonly<Record<string, StoredShelf>>;
+}
+
+/** The steps, cells and writer schemas that stored state may hold. Plain JSON. */
+export interface StateManifest {
+  readonly version: number;
+  readonly nextId: number;
+  readonly steps: Readonly<Record<string, StoredStep>>;
+}
+
+/** Steps and cells may have names such as `constructor`. */
+export function own<T>(
+  record: Readonly<Record<string, T>> | undefined,
+  name: string,
+): T | undefined {
+  return record && Object.hasOwn(record, name) ? record[name] : undefined;
+}
+
+export function checkVersion({ version }: StateManifest): void {
+  if (version <= VERSION) return;
+  throw new MillraceError(
+    `The stored state has format ${version}, and this Millrace knows only ${VERSION}. Upgrade it.`,
+  );
+}
+
+/**
+ * The manifest to store when `plan` takes over state that `stored` describes. Throws a MillraceError
+ * that names the step if the plan cannot read that state, or would orphan it.
+ */
+export function manifestFor(plan: Plan, stored: StateManifest | undefined): StateManifest {
+  if (stored) checkVersion(stored);
+  let nextId = stored?.nextId ?? 1;
+
+  /** Returns only if the pipeline gives this state up on purpose. */
+  const lose = (step: string, cell: string | undefined, problem: string): undefined => {
+    if (plan.dropped.some((one) => one.step === step && one.cell === cell)) return undefined;
+    const what = cell ? `The cell "${cell}" of the step "${step}"` : `The step "${step}"`;
+    throw new MillraceError(
+      `${what} ${problem}. Undo that change to keep its state, or give the state up with ` +
+        `p.dropState(${cell ? `'${step}', '${cell}'` : `'${step}'`}).`,
+    );
+  };
+
+  for (const name of Object.keys(stored?.steps ?? {})) {
+    if (!plan.keyedSteps.some((step) => step.name === name)) lose(name, undefined, GONE);
+  }
+
+  const steps = plan.keyedSteps.map((step): [string, StoredStep] => {
+    const layout = layoutOf(step);
+    const kept = keptShelves(step, layout, own(stored?.steps, step.name), lose);
+    const shelves = layout.map((shelf): [string, StoredShelf] => {
+      const { id = nextId++, writers = [] } = kept.get(shelf.name) ?? {};
+      const { kind, signature, schema: writer } = shelf;
+      const known =
+        !writer || writers.some((one) => schema(one).fingerprint === writer.fingerprint);
+      const all = known ? writers : [...writers, writer.definition];
+      return [shelf.name, { id, kind, ...(signature && { signature }), writers: all }];
+    });
+    const windowing = windowingOf(step);
+    return [step.name, { kind: step.kind, windowing, shelves: Object.fromEntries(shelves) }];
+  });
+  return { version: VERSION, nextId, steps: Object.fromEntries(steps) };
+}
+
+const GONE = 'has stored state, but is renamed or no longer in the pipeline';
+
+/** The stored shelves that a step takes over. */
+function keptShelves(
+  step: KeyedStep,
+  layout: readonly ShelfLayout[],
+  stored: StoredStep | undefined,
+  lose: (step: string, cell: string | undefined, problem: string) => undefined,
+): ReadonlyMap<string, StoredShelf> {
+  const kept = new Map(Object.entries(stored?.shelves ?? {}));
+  const loseAll = (problem: string): Map<string, StoredShelf> =>
+    lose(step.name, undefined, problem) ?? new Map();
+  if (!stored) return kept;
+  if (stored.kind !== step.kind) return loseAll(`has changed from ${stored.kind} to ${step.kind}`);
+  if (stored.windowing !== windowingOf(step)) {
+    return loseAll(`has changed its windowing from ${stored.windowing} to ${windowingOf(step)}`);
+  }
+  for (const [name, shelf] of kept) {
+    if (shelf.kind === 'seeded') continue;
+    const problem = whyLost(
+      shelf,
+      layout.find((one) => one.name === name),
+    );
+    if (problem === undefined) continue;
+    if (name.startsWith('$')) return loseAll(problem);
+    lose(step.name, name, problem);
+    kept.delete(name);
+    kept.delete(seedShelfOf(name));
+  }
+  return kept;
+}
+
+function whyLost(stored: StoredShelf, wanted: ShelfLayout | undefined): string | undefined {
+  if (!wanted) return GONE;
+  if (stored.kind !== wanted.kind) return `has changed from a ${stored.kind} to a ${wanted.kind}`;
+  if (stored.signature !== wanted.signature) {
+    return `has changed its combiner from ${stored.signature} to ${wanted.signature}`;
+  }
+  const reader = wanted.schema;
+  if (stored.writers.length > 0 !== (reader !== undefined)) {
+    return `has ${reader ? 'gained' : 'lost'} the schema of its accumulator`;
+  }
+  const problem =
+    reader && stored.writers.map((one) => whyUnreadable(reader, schema(one))).find(Boolean);
+  return problem && `cannot read its stored state with its new schema (${problem})`;
+}
+
+/** All about a step's windows that its stored state depends on. */
+function windowingOf({ kind, windowing }: KeyedStep): string {
+  if (!windowing) return 'none';
+  const { windows, trigger, mode } = windowing;
+  if (kind === 'process' || kind === 'sideInput') return windows.signature;
+  return `${windows.signature}, ${formatTrigger(trigger, 'shape')}, ${mode}`;
+}

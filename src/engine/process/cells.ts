@@ -1,0 +1,201 @@
+import { MillraceError, MismatchError } from '../../avro/errors.js';
+import { show } from '../../avro/mismatch.js';
+import type {
+  BagState,
+  Cell,
+  CombiningState,
+  MapState,
+  SetState,
+  ValueState,
+} from '../../model/cells.js';
+import type { Fold } from '../../model/combiners.js';
+import { synchronous } from '../faults.js';
+import type { Entry } from '../state/entry.js';
+import type { Shelf } from '../state/shelf.js';
+import { accumulatorOf, foldIn } from '../windows/contents.js';
+import type { Cursor } from './cursor.js';
+
+/** A cell as handlers use it. Values are copied on the way in and out, so only its methods change state. */
+export abstract class CellHandle {
+  constructor(
+    protected readonly cell: Cell,
+    protected readonly shelf: Shelf,
+    protected readonly cursor: Cursor,
+  ) {}
+
+  /** Fills the cell with what its `seed` gave. */
+  abstract fill(seed: unknown): void;
+
+  clear(): void {
+    this.cursor.key.clear(this.shelf, this.cursor.scope);
+  }
+
+  protected count(): number {
+    const scope = this.cursor.key.scope(this.cursor.scope);
+    if (this.cell.ttlMs === undefined) return scope.count(this.shelf);
+    return scope.entries(this.shelf).filter((entry) => this.#isAlive(entry)).length;
+  }
+
+  protected find(item?: string): Entry | undefined {
+    const entry = this.cursor.key.scope(this.cursor.scope).find(this.shelf, item);
+    return entry && this.#isAlive(entry) ? entry : undefined;
+  }
+
+  protected entries(): Entry[] {
+    const scope = this.cursor.key.scope(this.cursor.scope);
+    return scope.sorted(this.shelf).filter((entry) => this.#isAlive(entry));
+  }
+
+  /** A checked copy. */
+  protected copy(value: unknown): unknown {
+    try {
+      return this.shelf.codec.copy(value);
+    } catch (error) {
+      if (!(error instanceof MismatchError)) throw error;
+      throw new MismatchError(`The cell "${this.shelf.name}" cannot hold this. ${error.message}`);
+    }
+  }
+
+  protected put(item: string | undefined, value: unknown): void {
+    const { key, scope, time } = this.cursor;
+    const { ttlMs } = this.cell;
+    if (ttlMs === undefined) return key.put(this.shelf, scope, item, value);
+    // An event that comes out of order must not shorten a life.
+    const due = Math.max(time + ttlMs, this.find(item)?.due ?? -Infinity);
+    key.put(this.shelf, scope, item, value, 'event', due);
+  }
+
+  protected remove(item: string): void {
+    const { key, scope } = this.cursor;
+    key.remove(key.scope(scope).find(this.shelf, item));
+  }
+
+  /** The watermark frees a value, but events ahead of the watermark must not see it either. */
+  #isAlive({ mark, due }: Entry): boolean {
+    return mark === undefined || due > this.cursor.time;
+  }
+}
+
+class ValueHandle extends CellHandle implements ValueState<unknown> {
+  get(): unknown {
+    const entry = this.find();
+    const value = entry ? entry.value : this.cell.initial;
+    return value === undefined ? undefined : this.copy(value);
+  }
+
+  set(value: unknown): void {
+    this.put(undefined, this.copy(value));
+  }
+
+  fill(seed: unknown): void {
+    this.set(seed);
+  }
+}
+
+/** A cell that is filled by adding things to it, one by one. */
+abstract class AddingHandle extends CellHandle {
+  abstract add(value: unknown): void;
+
+  fill(seed: Iterable<unknown>): void {
+    for (const value of seed) this.add(value);
+  }
+}
+
+class BagHandle extends AddingHandle implements BagState<unknown> {
+  get size(): number {
+    return this.count();
+  }
+
+  add(value: unknown): void {
+    this.put(this.cursor.key.scope(this.cursor.scope).nextItem(this.shelf), this.copy(value));
+  }
+
+  *[Symbol.iterator](): Iterator<unknown> {
+    for (const { value } of this.entries()) yield this.copy(value);
+  }
+}
+
+class SetHandle extends AddingHandle implements SetState<unknown> {
+  get size(): number {
+    return this.count();
+  }
+
+  has(member: unknown): boolean {
+    return this.find(String(member)) !== undefined;
+  }
+
+  add(member: unknown): void {
+    const checked = this.copy(member);
+    const item = String(checked);
+    if (this.cell.ttlMs !== undefined || !this.find(item)) this.put(item, checked);
+  }
+
+  delete(member: unknown): void {
+    this.remove(String(member));
+  }
+
+  *[Symbol.iterator](): Iterator<unknown> {
+    for (const { value } of this.entries()) yield value;
+  }
+}
+
+class MapHandle extends CellHandle implements MapState<unknown> {
+  get size(): number {
+    return this.count();
+  }
+
+  get(key: string): unknown {
+    const entry = this.find(this.#checked(key));
+    return entry && this.copy(entry.value);
+  }
+
+  has(key: string): boolean {
+    return this.find(this.#checked(key)) !== undefined;
+  }
+
+  set(key: string, value: unknown): void {
+    this.put(this.#checked(key), this.copy(value));
+  }
+
+  delete(key: string): void {
+    this.remove(this.#checked(key));
+  }
+
+  fill(seed: Iterable<readonly [string, unknown]>): void {
+    for (const [key, value] of seed) this.set(key, value);
+  }
+
+  *[Symbol.iterator](): Iterator<[string, unknown]> {
+    for (const { item = '', value } of this.entries()) yield [item, this.copy(value)];
+  }
+
+  #checked(key: unknown): string {
+    if (typeof key === 'string') return key;
+    throw new MillraceError(`The cell "${this.shelf.name}" takes string keys, not ${show(key)}.`);
+  }
+}
+
+class CombiningHandle extends AddingHandle implements CombiningState<unknown, unknown> {
+  readonly #fold: Fold;
+
+  constructor(cell: Cell, shelf: Shelf, cursor: Cursor, fold: Fold) {
+    super(cell, shelf, cursor);
+    this.#fold = fold;
+  }
+
+  add(event: unknown): void {
+    this.put(undefined, foldIn(this.#fold, this.shelf, this.find(), event, 1));
+  }
+
+  get(): unknown {
+    return synchronous(this.#fold.extract(accumulatorOf(this.#fold, this.find())));
+  }
+}
+
+export function handleFor(cell: Cell, shelf: Shelf, cursor: Cursor): CellHandle {
+  if (cell.combiner) return new CombiningHandle(cell, shelf, cursor, cell.combiner);
+  if (cell.kind === 'bag') return new BagHandle(cell, shelf, cursor);
+  if (cell.kind === 'set') return new SetHandle(cell, shelf, cursor);
+  if (cell.kind === 'map') return new MapHandle(cell, shelf, cursor);
+  return new ValueHandle(cell, shelf, cursor);
+}

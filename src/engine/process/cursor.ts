@@ -1,0 +1,26 @@
+import { MillraceError } from '../../avro/errors.js';
+import { ROOT } from '../state/entry.js';
+import type { KeyState } from '../state/key-state.js';
+
+/** Which key and window a step's handler is running for. Its cells and timers all act on this. */
+export class Cursor {
+  scope = ROOT;
+  /** The event time by which values with a time to live are judged. */
+  time = 0;
+  #key: KeyState | undefined;
+
+  get key(): KeyState {
+    if (this.#key) return this.#key;
+    throw new MillraceError("A handler's context was used after the handler had returned.");
+  }
+
+  enter(key: KeyState, scope: number, time: number): void {
+    this.#key = key;
+    this.scope = scope;
+    this.time = time;
+  }
+
+  leave(): void {
+    this.#key = undefined;
+  }
+}

@@ -1,0 +1,208 @@
+import { MillraceError } from '../../avro/errors.js';
+import type { Cell } from '../../model/cells.js';
+import type { ProcessStep } from '../../model/steps.js';
+import type { Window } from '../../model/windows.js';
+import type { Runtime } from '../context.js';
+import { type Element, elementOf, type Receiver } from '../element.js';
+import { formatTime, synchronous } from '../faults.js';
+import type { KeyedLogic, Progress } from '../keyed-stage.js';
+import { type Entry, ROOT } from '../state/entry.js';
+import type { TimerRecord } from '../state/formats.js';
+import type { KeyState } from '../state/key-state.js';
+import type { KeyStore } from '../state/key-store.js';
+import { seedShelfOf } from '../state/layout.js';
+import type { Shelf } from '../state/shelf.js';
+import { windowOf } from '../state/window-index.js';
+import type { Joiner } from '../windows/merge.js';
+import type { ViewLogic } from '../windows/view-logic.js';
+import { plainRecord, WindowSet } from '../windows/window-set.js';
+import { type CellHandle, handleFor } from './cells.js';
+import { HandlerContext } from './context.js';
+import { Cursor } from './cursor.js';
+import { TimerHandle, timerOf } from './timers.js';
+import { WaitingRoom } from './waiting.js';
+
+interface BoundCell {
+  readonly cell: Cell;
+  readonly shelf: Shelf;
+  readonly seeded: Shelf;
+  readonly handle: CellHandle;
+}
+
+function joinerOf(cell: Cell | undefined): Joiner | undefined {
+  const merger = cell?.combiner ?? cell;
+  return merger?.merge && ((earlier, later) => merger.merge?.(earlier, later));
+}
+
+/** Runs a `process` step's handlers, with or without windows. */
+export class ProcessLogic implements KeyedLogic {
+  /** The side inputs that its events wait for. */
+  readonly views: ViewLogic[] = [];
+  readonly #step: ProcessStep;
+  readonly #progress: Progress;
+  readonly #cursor = new Cursor();
+  readonly #context: HandlerContext;
+  readonly #timers: TimerHandle;
+  readonly #waiting: WaitingRoom;
+  readonly #windows: WindowSet | undefined;
+  readonly #toSeed: readonly BoundCell[];
+
+  constructor(
+    step: ProcessStep,
+    runtime: Runtime,
+    store: KeyStore,
+    progress: Progress,
+    outputOf: (tag?: string) => Receiver,
+  ) {
+    const { shelves, chain } = store;
+    const cursor = this.#cursor;
+    const cells = Object.entries(step.cells).map(([name, cell]): BoundCell => {
+      const shelf = shelves.named(name);
+      const seeded = shelves.named(seedShelfOf(name));
+      return { cell, shelf, seeded, handle: handleFor(cell, shelf, cursor) };
+    });
+    const state = Object.fromEntries(cells.map(({ shelf, handle }) => [shelf.name, handle]));
+    const canFire = step.handlers.onTimer !== undefined;
+    this.#step = step;
+    this.#progress = progress;
+    this.#toSeed = cells.filter(({ cell }) => cell.seed !== undefined);
+    this.#timers = new TimerHandle(shelves.named('$timers'), cursor, chain, progress, canFire);
+    this.#waiting = new WaitingRoom(step.name, shelves);
+    this.#context = new HandlerContext(
+      step,
+      runtime,
+      cursor,
+      progress,
+      state,
+      this.#timers,
+      outputOf,
+    );
+    this.#windows =
+      step.windowing &&
+      new WindowSet(step.windowing, store, progress, {
+        create: plainRecord,
+        joinerOf: (shelf) => joinerOf(cells.find((bound) => bound.shelf === shelf)?.cell),
+      });
+  }
+
+  onElement(key: KeyState, element: Element): void {
+    const { watermark } = this.#progress;
+    let until = this.#step.order === 'eventTime' ? element.time : -Infinity;
+    for (const view of this.views) until = Math.max(until, view.readyAt(element.time, watermark));
+    if (until > watermark) this.#waiting.add(key, element, until);
+    else this.#handle(key, element);
+  }
+
+  elementFor(key: KeyState, entry: Entry, turn: number): Element {
+    if (entry.shelf === this.#waiting.shelf) return this.#waiting.elementOf(key, entry, turn);
+    const time = this.#timeOf(key, entry);
+    if (this.#windows) return this.#windows.elementFor(key, entry, time, turn);
+    const cause = `${this.#step.name}/${entry.name}/${entry.due}/${key.name}`;
+    return elementOf(undefined, key.name, time, turn, cause);
+  }
+
+  onDue(key: KeyState, entry: Entry, element: Element): void {
+    const { kind } = entry.shelf;
+    if (kind === 'timers') return this.#onTimer(key, entry, element);
+    if (kind === 'window') return this.#onClose(key, entry, element);
+    this.skip(key, entry);
+    if (kind === 'waiting') this.#handle(key, element);
+  }
+
+  evidence(key: KeyState, entry: Entry, element: Element): Element {
+    if (entry.shelf === this.#waiting.shelf) return element;
+    const timer = entry.shelf.kind === 'timers' && { ...timerOf(entry), at: formatTime(entry.due) };
+    const value = { ...(timer && { timer }), ...this.#windows?.describe(key, entry.scope) };
+    return { ...element, value };
+  }
+
+  skip(key: KeyState, entry: Entry): void {
+    if (entry.shelf === this.#waiting.shelf) this.#waiting.remove(key, entry);
+    else if (entry.shelf.kind === 'window') this.#windows?.close(key, entry.scope, windowOf(entry));
+    else key.remove(entry);
+  }
+
+  /** The clock will never reach a window's timers once the input has ended, so they fire before it closes. */
+  firstAtEnd(key: KeyState, entry: Entry): Entry | undefined {
+    return entry.shelf.kind === 'window' ? key.agenda('processing')?.first : undefined;
+  }
+
+  /** The event time of what a due entry emits. In a window it stays inside, for the windows that follow. */
+  #timeOf(key: KeyState, entry: Entry): number {
+    const time =
+      entry.mark === 'event'
+        ? entry.due
+        : Math.max((entry.value as TimerRecord).time, this.#progress.watermark);
+    return this.#windows ? Math.min(time, this.#windows.recordIn(key, entry.scope).end - 1) : time;
+  }
+
+  #handle(key: KeyState, element: Element): void {
+    const windows = this.#windows;
+    if (!windows) return this.#onEvent(key, ROOT, undefined, element);
+    for (const window of windows.assign(element)) {
+      const { scope, record, isNew } = windows.place(key, window);
+      if (isNew) windows.save(key, scope, record);
+      this.#onEvent(key, scope, record, element);
+    }
+  }
+
+  #onEvent(key: KeyState, scope: number, window: Window | undefined, element: Element): void {
+    const { handlers } = this.#step;
+    try {
+      this.#enter(key, scope, window, element);
+      if (element.sign > 0) synchronous(handlers.onEvent(element.value, this.#context));
+      else synchronous(handlers.onRetract?.(element.value, this.#context));
+    } finally {
+      this.#cursor.leave();
+    }
+  }
+
+  #onTimer(key: KeyState, entry: Entry, element: Element): void {
+    const { handlers } = this.#step;
+    if (!handlers.onTimer) throw new MillraceError('A timer fired, but the step has no onTimer.');
+    key.remove(entry);
+    try {
+      this.#enter(key, entry.scope, this.#windows?.recordIn(key, entry.scope), element);
+      this.#timers.whileFiring(entry, () => {
+        synchronous(handlers.onTimer?.(timerOf(entry), this.#context));
+      });
+    } finally {
+      this.#cursor.leave();
+    }
+  }
+
+  #onClose(key: KeyState, entry: Entry, element: Element): void {
+    const { handlers } = this.#step;
+    const record = windowOf(entry);
+    if (record.phase === 'closed') return this.skip(key, entry);
+    // The allowed lateness may have been raised since the entry was written.
+    if (!this.#windows?.hasExpired(record)) return this.#windows?.save(key, entry.scope, record);
+    try {
+      this.#enter(key, entry.scope, record, element);
+      synchronous(handlers.onWindowClose?.(this.#context));
+    } finally {
+      this.#cursor.leave();
+    }
+    this.skip(key, entry);
+  }
+
+  #enter(key: KeyState, scope: number, window: Window | undefined, { time }: Element): void {
+    const { watermark } = this.#progress;
+    this.#cursor.enter(key, scope, watermark > time && watermark < Infinity ? watermark : time);
+    this.#context.window = window && { start: window.start, end: window.end };
+    for (const { cell, shelf, seeded, handle } of this.#toSeed) {
+      if (key.scope(ROOT).find(seeded, undefined)) continue;
+      key.put(seeded, ROOT, undefined, null);
+      // A cell that was in use before it had a seed keeps what it has.
+      if (key.scope(ROOT).count(shelf) > 0) continue;
+      const seed = synchronous(cell.seed?.(key.name, this.#context.side));
+      if (seed === undefined) continue;
+      handle.fill(seed);
+      this.#context.log.debug('Seeded a cell', {
+        step: this.#step.name,
+        cell: shelf.name,
+        key: key.name,
+      });
+    }
+  }
+}

@@ -1,0 +1,58 @@
+import { ByteWriter } from '../avro/byte-writer.js';
+import { type Codec, codecOf } from '../avro/codec.js';
+import type { WriteStep } from '../model/steps.js';
+import type { Chain, Undoable } from './chain.js';
+import { LIMITS, overLimit } from './limits.js';
+import type { Rows } from './protocol.js';
+
+/** A buffer that a burst has grown past this is not kept for the next batch. */
+const MOST_KEPT_BYTES = 8 << 20;
+
+/** Collects a `write` step's rows. Each is checked and encoded here, once. */
+export class Sink implements Undoable {
+  readonly #step: WriteStep;
+  readonly #chain: Chain;
+  readonly #codec: Codec<unknown>;
+  #out = new ByteWriter();
+  #ends: number[] = [];
+
+  constructor(step: WriteStep, chain: Chain) {
+    this.#step = step;
+    this.#chain = chain;
+    this.#codec = codecOf(step.sink.to.schema);
+  }
+
+  readonly receive = (value: unknown): void => {
+    const chain = this.#chain;
+    const out = this.#out;
+    const start = out.length;
+    chain.step = this.#step.name;
+    const signed = this.#step.signed && typeof value === 'object' && value !== null;
+    this.#codec.write(out, signed ? { ...value, sign: chain.element.sign } : value);
+    this.#ends.push(out.length);
+    chain.record(this);
+
+    const size = out.length - start;
+    chain.pendingBytes += size + 4;
+    if (size > LIMITS.rowBytes) {
+      throw overLimit('The row has', size, 'bytes', LIMITS.rowBytes, 'Write less in one row.');
+    }
+    if (chain.addedBytes > LIMITS.outputBytes) {
+      const fix = 'Write less at once, and the rest from timers.';
+      throw overLimit('One input wrote', chain.addedBytes, 'bytes', LIMITS.outputBytes, fix);
+    }
+  };
+
+  undo(): void {
+    this.#ends.pop();
+    this.#out.length = this.#ends.at(-1) ?? 0;
+  }
+
+  take(): Rows[] {
+    const ends = this.#ends;
+    const rows = ends.length > 0 ? [{ sink: this.#step.name, bytes: this.#out.take(), ends }] : [];
+    this.#ends = [];
+    if (this.#out.buffer.length > MOST_KEPT_BYTES) this.#out = new ByteWriter();
+    return rows;
+  }
+}

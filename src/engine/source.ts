@@ -1,0 +1,136 @@
+import { isUtf8 } from 'node:buffer';
+import { asBuffer } from '../avro/byte-reader.js';
+import { type Codec, codecOf } from '../avro/codec.js';
+import { MillraceError } from '../avro/errors.js';
+import { show } from '../avro/mismatch.js';
+import type { ReadStep } from '../model/steps.js';
+import type { Chain } from './chain.js';
+import { type Element, InputMessage, type Receiver } from './element.js';
+import { formatTime, reasonOf, synchronous } from './faults.js';
+import type { Input, Reading } from './input.js';
+import { LIMITS, MOST_AHEAD_OF_CLOCK_MS, MOST_AHEAD_OF_PUBLISH_MS, overLimit } from './limits.js';
+
+/** The year 1, which is where BigQuery's timestamps start. */
+const EARLIEST_TIME = -62_135_596_800_000;
+
+/** The years 1973 to 2286, in other units. As milliseconds they fall in early 1970, or after 5000. */
+const WRONG_UNITS = [
+  { unit: 'seconds', from: 1e8, to: 1e10 },
+  { unit: 'microseconds', from: 1e14, to: 1e16 },
+  { unit: 'nanoseconds', from: 1e17, to: 1e19 },
+] as const;
+
+/** Turns a `read` step's inputs into events. */
+export class Source {
+  readonly #step: ReadStep;
+  readonly #chain: Chain;
+  readonly #next: Receiver;
+  readonly #codec: Codec<unknown> | undefined;
+
+  constructor(step: ReadStep, chain: Chain, next: Receiver) {
+    const { schema } = step.source.topic;
+    this.#step = step;
+    this.#chain = chain;
+    this.#next = next;
+    this.#codec = schema && codecOf(schema);
+  }
+
+  read(input: Input): Reading {
+    if (input.problem !== undefined) return invalid(input, input.problem);
+    try {
+      const step = this.#step;
+      const message = new InputMessage(input);
+      const value = this.#decode(input, message);
+      const time = step.time
+        ? checkTime(synchronous(step.time(value, message)), input.publishTime, this.#chain.now)
+        : Math.floor(input.publishTime ?? this.#chain.now);
+      const eventId = step.id && idOf(synchronous(step.id(value, message)));
+      return { input, eventId, time, value, problem: undefined };
+    } catch (thrown) {
+      return invalid(input, reasonOf(thrown));
+    }
+  }
+
+  push({ input, eventId, time, value, problem }: Reading): void {
+    const chain = this.#chain;
+    const { name } = this.#step;
+    const element: Element = {
+      value,
+      key: undefined,
+      time,
+      sign: 1,
+      port: 0,
+      turn: chain.nextTurn(),
+      origin: { source: name, eventId, input },
+      cause: undefined,
+      whole: true,
+    };
+    if (problem !== undefined) return chain.setAside(element, name, name, 'invalid', problem);
+    chain.begin(name, element);
+    try {
+      this.#next(value);
+      chain.commit();
+    } catch (thrown) {
+      chain.fail(thrown);
+    }
+  }
+
+  #decode(input: Input, message: InputMessage): unknown {
+    const codec = this.#codec;
+    if (codec && input.encoding === 'decoded') return input.record;
+    const { payload } = input;
+    checkSize(payload);
+    if (!codec) return synchronous(this.#step.parse?.(message));
+    if (input.encoding === 'binary') {
+      return codec.decode(
+        typeof payload === 'string' ? Buffer.from(payload) : payload,
+        input.writer,
+      );
+    }
+    if (typeof payload !== 'string' && !isUtf8(payload)) {
+      throw new MillraceError('The payload should be JSON, but is not UTF-8 text.');
+    }
+    const text = typeof payload === 'string' ? payload : asBuffer(payload).toString();
+    const checkedByPubSub = input.attributes?.googclient_schemaencoding === 'JSON';
+    return checkedByPubSub ? codec.fromAvroJson(text) : codec.fromJson(text);
+  }
+}
+
+function invalid(input: Input, problem: string): Reading {
+  return { input, eventId: undefined, time: NaN, value: undefined, problem };
+}
+
+function checkSize(payload: string | Uint8Array): void {
+  if (payload.length * 3 <= LIMITS.messageBytes) return;
+  const size = Buffer.byteLength(payload);
+  if (size <= LIMITS.messageBytes) return;
+  throw overLimit('The message has', size, 'bytes', LIMITS.messageBytes, 'Send it in parts.');
+}
+
+function idOf(id: unknown): string | undefined {
+  if (id === undefined || id === null || id === '') return undefined;
+  if (typeof id === 'string') return id;
+  if (typeof id === 'bigint' || (typeof id === 'number' && Number.isFinite(id))) return String(id);
+  throw new MillraceError(`An event's id must be a string or a number, but is ${show(id)}.`);
+}
+
+function checkTime(time: unknown, publishTime: number | undefined, now: number): number {
+  if (typeof time !== 'number' || !(time >= EARLIEST_TIME)) {
+    throw new MillraceError(`An event's time must be epoch milliseconds, but is ${show(time)}.`);
+  }
+  for (const { unit, from, to } of WRONG_UNITS) {
+    if (time < from || time >= to) continue;
+    throw new MillraceError(`The event time ${time} looks like ${unit}. Send epoch milliseconds.`);
+  }
+  if (publishTime === undefined) {
+    if (time <= now + MOST_AHEAD_OF_CLOCK_MS) return Math.floor(time);
+    throw new MillraceError(
+      `The event time ${formatTime(time)} is more than a year in the future.`,
+    );
+  }
+  if (time <= publishTime + MOST_AHEAD_OF_PUBLISH_MS) return Math.floor(time);
+  throw new MillraceError(
+    `The event time ${formatTime(time)} is in the future: more than an hour after the message was ` +
+      `published, at ${formatTime(publishTime)}. Check the publisher's clock and time zone.`,
+  );
+}

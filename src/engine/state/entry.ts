@@ -1,0 +1,130 @@
+import { ByteReader } from '../../avro/byte-reader.js';
+import { ByteWriter } from '../../avro/byte-writer.js';
+import { MillraceError } from '../../avro/errors.js';
+import { estimateSize } from '../plain-data.js';
+import { MARK_KINDS, type MarkKind } from '../protocol.js';
+import type { WaitingRecord } from './formats.js';
+import type { Shelf, Shelves } from './shelf.js';
+
+// An entry's name is `SHELF[@SCOPE][:ITEM]`, or `…=JSON` for an item that UTF-8 cannot hold.
+// Its bytes are a header, then its due time if it has a mark, its writer's index, and its value.
+// The header is the format times four, plus 0 for no mark or 1 to 3 for the mark's kind.
+const FORMAT = 1;
+const NAME = /^(\d+)(?:@(\d+))?(?:([:=])(.*))?$/s;
+
+/** What the worker's framing adds to an entry's name and bytes. */
+const FRAME_BYTES = 8;
+const TYPICAL_HEADER_BYTES = 12;
+const SHORT_BYTES = 64;
+
+/** The scope of what belongs to a whole key. Each of its windows has another. */
+export const ROOT = 0;
+
+/**
+ * The unit of storage: one value, one item of a collection, one timer. A change makes a new entry, so
+ * undoing it is putting the old one back. Its value is private to the engine and never changed.
+ */
+export class Entry {
+  /** Roughly its stored size; exactly so if `measured`. */
+  size = 0;
+  measured = false;
+  /** Whether the worker has an entry of this name. */
+  stored = false;
+  /** Its place in its key's list of changes, and in its agenda; or -1. */
+  changeIndex = -1;
+  position = -1;
+
+  constructor(
+    readonly shelf: Shelf,
+    readonly scope: number,
+    /** Undefined on a shelf that holds a single value. */
+    readonly item: string | undefined,
+    readonly value: unknown,
+    /** Set where it needs attention at the time `due`. */
+    readonly mark: MarkKind | undefined,
+    readonly due: number,
+  ) {}
+
+  get name(): string {
+    const { shelf, scope, item } = this;
+    const prefix = scope === ROOT ? `${shelf.id}` : `${shelf.id}@${scope}`;
+    if (item === undefined) return prefix;
+    return item.isWellFormed() ? `${prefix}:${item}` : `${prefix}=${JSON.stringify(item)}`;
+  }
+
+  estimate(): void {
+    const itemBytes = this.item === undefined ? 0 : this.item.length;
+    this.size = estimateSize(this.value) + itemBytes + FRAME_BYTES + TYPICAL_HEADER_BYTES;
+  }
+
+  measure(): void {
+    this.setSize(this.name, this.#write().length);
+  }
+
+  setSize(name: string, byteCount: number): void {
+    this.size = Buffer.byteLength(name) + byteCount + FRAME_BYTES;
+    this.measured = true;
+  }
+
+  encode(): Buffer {
+    const { buffer, length } = this.#write();
+    const bytes = Buffer.allocUnsafe(length);
+    if (length > SHORT_BYTES) buffer.copy(bytes, 0, 0, length);
+    else for (let at = 0; at < length; at++) bytes[at] = buffer[at] as number;
+    return bytes;
+  }
+
+  #write(): ByteWriter {
+    const { shelf, mark } = this;
+    scratch.length = 0;
+    scratch.byte(FORMAT * 4 + (mark ? MARK_KINDS.indexOf(mark) + 1 : 0));
+    if (mark) scratch.long(this.due);
+    scratch.long(shelf.writer);
+    shelf.codec.write(scratch, this.value);
+    return scratch;
+  }
+}
+
+const scratch = new ByteWriter();
+
+/** Undefined for an entry of a shelf that has been dropped. */
+export function decodeEntry(shelves: Shelves, name: string, bytes: Uint8Array): Entry | undefined {
+  const [, id, scope = ROOT, separator, text] = NAME.exec(name) ?? [];
+  const input = new ByteReader(bytes);
+  const header = input.byte();
+  if (id === undefined || header >> 2 !== FORMAT) {
+    throw new MillraceError('The stored state has a format that this Millrace lacks. Upgrade it.');
+  }
+  const shelf = shelves.withId(Number(id));
+  if (!shelf) return undefined;
+  const mark = MARK_KINDS[(header & 3) - 1];
+  const due = mark ? input.long() : 0;
+  const writer = input.long();
+  const value = shelf.codec.read(input.buffer.subarray(input.position), writer);
+  const item = separator === '=' ? String(JSON.parse(text ?? '')) : text;
+  const entry = new Entry(shelf, Number(scope), item, value, mark, due);
+  entry.setSize(name, bytes.length);
+  entry.stored = true;
+  return entry;
+}
+
+/** The order of a collection, which must not depend on the order in which it was loaded. */
+export function compareItems({ shelf, item = '' }: Entry, { item: other = '' }: Entry): number {
+  if (shelf.numbered && item.length !== other.length) return item.length - other.length;
+  return item < other ? -1 : item > other ? 1 : 0;
+}
+
+const eventTimeOf = (entry: Entry): number =>
+  entry.shelf.kind === 'waiting' ? (entry.value as WaitingRecord).time : 0;
+
+/** The order in which a key's entries fall due. It is total, so a restart cannot change it. */
+export function dueBefore(one: Entry, other: Entry): boolean {
+  const order =
+    one.due - other.due ||
+    one.shelf.rank - other.shelf.rank ||
+    one.scope - other.scope ||
+    one.shelf.id - other.shelf.id ||
+    eventTimeOf(one) - eventTimeOf(other) ||
+    compareItems(one, other);
+  return order < 0;
+}

@@ -1,0 +1,60 @@
+import type { Chain } from '../chain.js';
+import { type Entries, type KeyChange, MARK_KINDS, type MarkKind } from '../protocol.js';
+import { KeyState } from './key-state.js';
+import { Schedule } from './schedule.js';
+import type { Shelves } from './shelf.js';
+
+const KEY_CHANGE_BYTES = 24;
+
+/** The keys of one step that are in memory. */
+export class KeyStore {
+  readonly schedules: Readonly<Record<MarkKind, Schedule>> = {
+    event: new Schedule(),
+    processing: new Schedule(),
+    hold: new Schedule(),
+  };
+  readonly #keys = new Map<string, KeyState>();
+  #changed: KeyState[] = [];
+
+  constructor(
+    readonly step: string,
+    readonly shelves: Shelves,
+    readonly chain: Chain,
+  ) {}
+
+  get(name: string): KeyState | undefined {
+    return this.#keys.get(name);
+  }
+
+  load(name: string, entries: Entries): void {
+    if (this.#keys.has(name)) throw new Error(`A key of "${this.step}" was loaded twice.`);
+    this.#keys.set(name, new KeyState(this, name, entries));
+  }
+
+  evict(name: string): boolean {
+    const key = this.#keys.get(name);
+    if (!key) return true;
+    if (key.hasChanges) return false;
+    for (const mark of MARK_KINDS) {
+      const agenda = key.agenda(mark);
+      if (agenda) this.schedules[mark].forget(agenda);
+    }
+    return this.#keys.delete(name);
+  }
+
+  noteChanged(key: KeyState): void {
+    key.listed = true;
+    this.#changed.push(key);
+    this.chain.pendingBytes += key.name.length + KEY_CHANGE_BYTES;
+  }
+
+  takeChanges(into: KeyChange[]): void {
+    for (const key of this.#changed) {
+      key.listed = false;
+      const entries = key.takeChanges();
+      if (entries.length === 0) continue;
+      into.push({ step: this.step, key: key.name, entries, marks: key.marks() });
+    }
+    this.#changed = [];
+  }
+}

@@ -1,0 +1,69 @@
+import type { Schema } from '../../avro/schema.js';
+import type { Cell } from '../../model/cells.js';
+import type { KeyedStep } from '../../model/steps.js';
+import { NOTHING, TIMER, WAITING, WINDOW } from './formats.js';
+
+/** A shelf holds one sort of entry for each key or window: a user's cell, or the engine's own. */
+export type ShelfKind =
+  | Cell['kind']
+  /** That a cell has had its seed. */
+  | 'seeded'
+  | 'timers'
+  /** Events that wait for the watermark, and the holds that keep later steps from passing them. */
+  | 'waiting'
+  | 'holds'
+  | 'window'
+  /** When to look at a window's trigger again, by the clock. */
+  | 'wake'
+  /** A window's events, and the panes that its next one must retract. */
+  | 'events'
+  | 'panes'
+  /** A side input's values. */
+  | 'view';
+
+export interface ShelfLayout {
+  /** A cell's own name. The engine's shelves start with `$`, which a cell cannot. */
+  readonly name: string;
+  readonly kind: ShelfKind;
+  /** Absent for plain data. */
+  readonly schema?: Schema;
+  /** The combiner whose accumulators it holds. */
+  readonly signature?: string;
+}
+
+export const seedShelfOf = (cell: string): string => `$seeded.${cell}`;
+
+/** All that a step may store. */
+export function layoutOf(step: KeyedStep): readonly ShelfLayout[] {
+  const own = (kind: ShelfKind, schema?: Schema): ShelfLayout => ({
+    name: `$${kind}`,
+    kind,
+    schema,
+  });
+  const window = own('window', WINDOW);
+  const holds = own('holds', NOTHING);
+  const panes = [window, holds, own('wake', NOTHING), own('panes')];
+  switch (step.kind) {
+    case 'process':
+      return [
+        ...Object.entries(step.cells).flatMap(
+          ([name, { kind, schema, combiner }]): ShelfLayout[] => [
+            { name, kind, schema, signature: combiner?.signature },
+            { name: seedShelfOf(name), kind: 'seeded', schema: NOTHING },
+          ],
+        ),
+        ...(step.windowing ? [window] : []),
+        own('timers', TIMER),
+        own('waiting', WAITING),
+        holds,
+      ];
+    case 'combine': {
+      const { schema, signature } = step.combiner;
+      return [...panes, { name: '$accumulator', kind: 'combining', schema, signature }];
+    }
+    case 'sideInput':
+      return [window, own('view')];
+    default:
+      return [...panes, own('events')];
+  }
+}

@@ -1,0 +1,108 @@
+import type { ByteWriter } from '../../avro/byte-writer.js';
+import { codecOf } from '../../avro/codec.js';
+import { type Schema, schema as schemaOf } from '../../avro/schema.js';
+import type { KeyedStep } from '../../model/steps.js';
+import { own, type StateManifest, type StoredShelf } from '../manifest.js';
+import { copyData, dataFromText, dataToText, estimateSize } from '../plain-data.js';
+import { layoutOf, type ShelfKind } from './layout.js';
+
+/** How a shelf's values are copied and stored. */
+interface ValueCodec {
+  /** Checks a value and returns a deep copy. */
+  copy(this: void, value: unknown): unknown;
+  write(out: ByteWriter, value: unknown): void;
+  read(bytes: Buffer, writer: number): unknown;
+  toPlain(value: unknown): unknown;
+}
+
+const PLAIN_DATA: ValueCodec = {
+  copy(value) {
+    estimateSize(value);
+    return copyData(value);
+  },
+  write: (out, value) => out.raw(Buffer.from(dataToText(value))),
+  read: (bytes) => dataFromText(bytes.toString()),
+  toPlain: (value): unknown => JSON.parse(dataToText(value)),
+};
+
+function avroCodec(reader: Schema, writers: readonly Schema[]): ValueCodec {
+  const { copy, write, decode, toPlain } = codecOf(reader);
+  const known = writers.map((one) => (one.fingerprint === reader.fingerprint ? reader : one));
+  return {
+    copy,
+    write,
+    toPlain,
+    read(bytes, writer) {
+      if (known[writer]) return decode(bytes, known[writer]);
+      throw new Error('A stored entry names a schema that the manifest lacks.');
+    },
+  };
+}
+
+/** Shelves whose items are named by counting up. */
+const NUMBERED: readonly ShelfKind[] = ['bag', 'waiting', 'events', 'panes'];
+
+/** At one instant a window's timers fire before it ends, and it ends before that instant's events. */
+const RANKS: Partial<Record<ShelfKind, number>> = { window: 1, waiting: 2 };
+
+/** One sort of entry that a step stores. See `layoutOf`. */
+export class Shelf {
+  readonly name: string;
+  readonly id: number;
+  /** Its place among the step's shelves. */
+  readonly index: number;
+  readonly kind: ShelfKind;
+  readonly numbered: boolean;
+  readonly rank: number;
+  readonly codec: ValueCodec;
+  /** The index of the schema that writes now. */
+  readonly writer: number;
+
+  /** Without a `reader`, the newest schema that has written to the shelf reads it. */
+  constructor(name: string, index: number, stored: StoredShelf, reader?: Schema) {
+    const writers = stored.writers.map((definition) => schemaOf(definition));
+    const current = reader ?? writers.at(-1);
+    this.name = name;
+    this.id = stored.id;
+    this.index = index;
+    this.kind = stored.kind;
+    this.numbered = NUMBERED.includes(stored.kind);
+    this.rank = RANKS[stored.kind] ?? 0;
+    this.codec = current ? avroCodec(current, writers) : PLAIN_DATA;
+    this.writer = current ? writers.findIndex((one) => one.fingerprint === current.fingerprint) : 0;
+  }
+}
+
+/** A step's shelves. */
+export class Shelves {
+  readonly all: readonly Shelf[];
+  readonly #byId: ReadonlyMap<number, Shelf>;
+
+  constructor(all: readonly Shelf[]) {
+    this.all = all;
+    this.#byId = new Map(all.map((shelf) => [shelf.id, shelf]));
+  }
+
+  static of(step: KeyedStep, manifest: StateManifest): Shelves {
+    const shelves = layoutOf(step).map(({ name, schema }, index) => {
+      const stored = own(own(manifest.steps, step.name)?.shelves, name);
+      const shelf = stored && new Shelf(name, index, stored, schema);
+      if (shelf && shelf.writer >= 0) return shelf;
+      throw new Error(
+        `The manifest was not made for this plan: it lacks ${name} of "${step.name}".`,
+      );
+    });
+    return new Shelves(shelves);
+  }
+
+  /** Undefined for a shelf that has been dropped. */
+  withId(id: number): Shelf | undefined {
+    return this.#byId.get(id);
+  }
+
+  named(name: string): Shelf {
+    const shelf = this.all.find((one) => one.name === name);
+    if (shelf) return shelf;
+    throw new Error(`The step has no shelf ${name}.`);
+  }
+}

@@ -1,0 +1,76 @@
+import type { Fold } from '../../model/combiners.js';
+import type { PaneStep } from '../../model/steps.js';
+import type { Element } from '../element.js';
+import { synchronous } from '../faults.js';
+import { copyData } from '../plain-data.js';
+import type { Entry } from '../state/entry.js';
+import type { KeyState } from '../state/key-state.js';
+import type { Shelf, Shelves } from '../state/shelf.js';
+import type { Joiner } from './merge.js';
+
+/** What a window keeps of its events, and how that becomes a pane's value. */
+export interface Contents {
+  readonly shelf: Shelf;
+  readonly join?: Joiner;
+  add(key: KeyState, scope: number, element: Element): void;
+  extract(key: KeyState, scope: number): unknown;
+}
+
+export function contentsOf(step: PaneStep, shelves: Shelves): Contents {
+  return step.kind === 'combine'
+    ? folded(step.combiner, shelves.named('$accumulator'))
+    : listed(step.kind, shelves.named('$events'));
+}
+
+/** A stored accumulator, or a new one, that a combiner is free to change. */
+export function accumulatorOf(fold: Fold, entry: Entry | undefined): unknown {
+  if (!entry) return fold.create();
+  return fold.schema ? entry.shelf.codec.copy(entry.value) : copyData(entry.value);
+}
+
+/** The accumulator with one more event, or one fewer, fit to be stored. */
+export function foldIn(
+  fold: Fold,
+  shelf: Shelf,
+  entry: Entry | undefined,
+  event: unknown,
+  sign: 1 | -1,
+): unknown {
+  const before = accumulatorOf(fold, entry);
+  const after = synchronous(sign > 0 ? fold.add(before, event) : fold.subtract?.(before, event));
+  return shelf.codec.copy(after);
+}
+
+function folded(fold: Fold, shelf: Shelf): Contents {
+  return {
+    shelf,
+    join: (earlier, later) => fold.merge(earlier, later),
+    add(key, scope, { value, sign }) {
+      const entry = key.scope(scope).find(shelf, undefined);
+      key.put(shelf, scope, undefined, foldIn(fold, shelf, entry, value, sign));
+    },
+    extract: (key, scope) =>
+      synchronous(fold.extract(accumulatorOf(fold, key.scope(scope).find(shelf, undefined)))),
+  };
+}
+
+type Kept = readonly [time: number, port: number, event: unknown];
+
+function listed(kind: 'groupByKey' | 'join', shelf: Shelf): Contents {
+  return {
+    shelf,
+    add(key, scope, { time, port, value }) {
+      key.append(shelf, scope, shelf.codec.copy([time, port, value] satisfies Kept));
+    },
+    extract(key, scope) {
+      const kept = key
+        .scope(scope)
+        .sorted(shelf)
+        .map(({ value }) => value as Kept);
+      kept.sort((one, other) => one[0] - other[0]);
+      const from = (side: number): unknown[] =>
+        kept.filter(([, port]) => port === side).map(([, , event]) => copyData(event));
+      return kind === 'join' ? { left: from(0), right: from(1) } : from(0);
+    },
+  };
+}

@@ -1,0 +1,46 @@
+import { synchronous } from '../faults.js';
+import type { Entry } from '../state/entry.js';
+import type { KeyState } from '../state/key-state.js';
+import type { Shelves } from '../state/shelf.js';
+import type { WindowRules } from './window-set.js';
+
+export type Joiner = (earlier: unknown, later: unknown) => unknown;
+
+/**
+ * Gathers the state of windows, given in time order, into one of them, and returns its scope. The
+ * fullest stays where it is, so that no entry moves more than a logarithmic number of times.
+ */
+export function mergeScopes(
+  key: KeyState,
+  windows: readonly Entry[],
+  shelves: Shelves,
+  rules: WindowRules,
+): number {
+  const scopes = windows.map(({ scope }) => scope);
+  const into = scopes.reduce((best, id) => (key.scope(id).size > key.scope(best).size ? id : best));
+  const place = scopes.indexOf(into);
+  const absorb = (from: number, isEarlier: boolean): void => {
+    for (const shelf of shelves.all) {
+      for (const entry of key.scope(from).sorted(shelf)) {
+        key.remove(entry);
+        if (shelf.kind !== 'window') move(key, entry, into, isEarlier, rules.joinerOf(shelf));
+      }
+    }
+  };
+  for (const from of scopes.slice(0, place).reverse()) absorb(from, true);
+  for (const from of scopes.slice(place + 1)) absorb(from, false);
+  return into;
+}
+
+/** Of two entries with one name, the later due time stays: a timer's, or the end of a value's life. */
+function move(key: KeyState, entry: Entry, into: number, isEarlier: boolean, join?: Joiner): void {
+  const { shelf, item } = entry;
+  if (shelf.numbered) return void key.append(shelf, into, entry.value, entry.mark, entry.due);
+  const rival = key.scope(into).find(shelf, item);
+  const { value, mark, due } = rival && rival.due >= entry.due ? rival : entry;
+  if (!rival || !join) return key.put(shelf, into, item, value, mark, due);
+  const { copy } = shelf.codec;
+  const [earlier, later] = isEarlier ? [entry, rival] : [rival, entry];
+  const joined = synchronous(join(copy(earlier.value), copy(later.value)));
+  key.put(shelf, into, item, copy(joined), mark, due);
+}

@@ -1,0 +1,165 @@
+import { MillraceError } from '../../avro/errors.js';
+import { show } from '../../avro/mismatch.js';
+import type { Windowing } from '../../model/windowing.js';
+import { MOST_WINDOWS, type Window } from '../../model/windows.js';
+import { type Element, elementOf } from '../element.js';
+import { formatTime, Late, synchronous } from '../faults.js';
+import type { Progress } from '../keyed-stage.js';
+import { overLimit } from '../limits.js';
+import { describeScope } from '../state/describe.js';
+import type { Entry } from '../state/entry.js';
+import type { WindowRecord } from '../state/formats.js';
+import type { KeyState } from '../state/key-state.js';
+import type { KeyStore } from '../state/key-store.js';
+import type { Shelf } from '../state/shelf.js';
+import { windowOf } from '../state/window-index.js';
+import { type Joiner, mergeScopes } from './merge.js';
+
+/** The window that an event has been put in. The caller stores the record. */
+export interface Placement {
+  readonly scope: number;
+  readonly record: WindowRecord;
+  /** Whether the window is new, or has grown. */
+  readonly isNew: boolean;
+}
+
+/** What differs between the steps that have windows. */
+export interface WindowRules {
+  /** The record of a new window, which takes the place of `merged`. */
+  create(window: Window, reach: number, merged: readonly Entry[]): WindowRecord;
+  /** How a shelf's values are joined when windows merge. */
+  joinerOf(shelf: Shelf): Joiner | undefined;
+}
+
+export const NO_TRIGGER: readonly number[] = [];
+
+/** The record of a window that gives no panes, and so has only its closing to wait for. */
+export function plainRecord({ start, end }: Window, reach: number): WindowRecord {
+  return {
+    start,
+    end,
+    phase: 'ended',
+    reach,
+    panes: 0,
+    pending: false,
+    trigger: NO_TRIGGER,
+    paneTime: null,
+    retractsFrom: null,
+  };
+}
+
+const span = ({ start, end }: Window): string => `${formatTime(start)} to ${formatTime(end)}`;
+
+/** The life of one step's windows: how they are found, merged and closed. */
+export class WindowSet {
+  readonly #shelf: Shelf;
+
+  constructor(
+    private readonly windowing: Windowing,
+    private readonly store: KeyStore,
+    private readonly progress: Progress,
+    private readonly rules: WindowRules,
+  ) {
+    this.#shelf = store.shelves.named('$window');
+  }
+
+  hasExpired({ end }: Window): boolean {
+    return end + this.windowing.allowedLatenessMs <= this.progress.watermark;
+  }
+
+  /** An event's windows that still take events. Throws `Late` if it has only others. */
+  assign({ time, value }: Element): readonly Window[] {
+    const windows = synchronous(this.windowing.windows.assign(time, value));
+    if (windows.length > MOST_WINDOWS) {
+      throw overLimit('The event is in', windows.length, 'windows', MOST_WINDOWS, 'Assign fewer.');
+    }
+    let expired: Window | undefined;
+    for (const window of windows) {
+      checkWindow(window, time);
+      if (this.hasExpired(window)) expired = window;
+    }
+    if (!expired) return windows;
+    const open = windows.filter((window) => !this.hasExpired(window));
+    if (open.length > 0) return open;
+    throw new Late(
+      `The event's window, ${span(expired)}, has closed: the watermark is at ` +
+        `${formatTime(this.progress.watermark)}.`,
+    );
+  }
+
+  /** Finds or makes a key's window, merging those that it overlaps if windows merge. */
+  place(key: KeyState, window: Window): Placement {
+    if (this.windowing.windows.merging) return this.#merge(key, window);
+    const known = key.windows.find(window);
+    if (known) return { scope: known.scope, record: windowOf(known), isNew: false };
+    return { scope: key.newScope(), record: this.rules.create(window, 0, []), isNew: true };
+  }
+
+  recordIn(key: KeyState, scope: number): WindowRecord {
+    const entry = key.scope(scope).find(this.#shelf, undefined);
+    if (entry) return windowOf(entry);
+    throw new Error(`A key of "${this.store.step}" has state for a window that it lacks.`);
+  }
+
+  save(key: KeyState, scope: number, record: WindowRecord): void {
+    const { end, phase, reach } = record;
+    const expiry = end + this.windowing.allowedLatenessMs;
+    const due = phase === 'open' ? end : phase === 'ended' ? expiry : expiry + reach;
+    key.put(this.#shelf, scope, undefined, record, 'event', due);
+  }
+
+  /** Frees a window's state. A session's extent stays for as long as an event could overlap it. */
+  close(key: KeyState, scope: number, record: WindowRecord): void {
+    for (const shelf of this.store.shelves.all) key.clear(shelf, scope);
+    if (!this.windowing.windows.merging || record.phase === 'closed') return;
+    this.save(key, scope, { ...plainRecord(record, record.reach), phase: 'closed' });
+  }
+
+  /** The element for an entry that falls due in a window. */
+  elementFor(key: KeyState, entry: Entry, time: number, turn: number): Element {
+    const { start, end } = this.recordIn(key, entry.scope);
+    const what = `${entry.shelf.name}/${entry.item ?? ''}/${entry.due}/${start}/${end}`;
+    return elementOf(undefined, key.name, time, turn, `${this.store.step}/${what}/${key.name}`);
+  }
+
+  /** A window and all in it, for a dead letter: its state may be freed next. */
+  describe(key: KeyState, scope: number): object {
+    const { start, end } = this.recordIn(key, scope);
+    return {
+      window: { start: formatTime(start), end: formatTime(end) },
+      ...describeScope(this.store.shelves, key.scope(scope)),
+    };
+  }
+
+  #merge(key: KeyState, window: Window): Placement {
+    const overlapped = key.windows.overlapping(window);
+    let { start, end } = window;
+    let reach = end - start;
+    for (const entry of overlapped) {
+      const other = windowOf(entry);
+      if (other.phase === 'closed' || this.hasExpired(other)) {
+        throw new Late(`The event would overlap the session ${span(other)}, which has closed.`);
+      }
+      if (other.start <= window.start && other.end >= window.end) {
+        return { scope: entry.scope, record: other, isNew: false };
+      }
+      start = Math.min(start, other.start);
+      end = Math.max(end, other.end);
+      reach = Math.max(reach, other.reach);
+    }
+    const record = this.rules.create({ start, end }, reach, overlapped);
+    const scope =
+      overlapped.length > 1
+        ? mergeScopes(key, overlapped, this.store.shelves, this.rules)
+        : (overlapped[0]?.scope ?? key.newScope());
+    return { scope, record, isNew: true };
+  }
+}
+
+function checkWindow({ start, end }: Window, time: number): void {
+  if (Number.isSafeInteger(start) && Number.isSafeInteger(end) && start < end && time < end) return;
+  throw new MillraceError(
+    `A window needs a start and a later end in whole milliseconds, and must end after its event. ` +
+      `The event at ${time} was given ${show(start)} to ${show(end)}.`,
+  );
+}

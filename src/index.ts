@@ -1,0 +1,37 @@
+export { schema, type AvroDefinition, type Schema } from './avro/schema.js';
+export { bag, combining, map, set, value } from './model/cells.js';
+export { combiner, count, max, mean, min, sum, top } from './model/combiners.js';
+export { constant, file, query, table, topic } from './model/endpoints.js';
+export { pipeline } from './model/plan.js';
+export { typed } from './model/process.js';
+export {
+  afterCount,
+  afterProcessingTime,
+  afterWatermark,
+  allOf,
+  anyOf,
+  repeatedly,
+} from './model/triggers.js';
+export { customWindows, fixed, globalWindow, sessions, sliding } from './model/windows.js';
+
+export type { PipelineBuilder } from './model/builder.js';
+export type {
+  BagState,
+  Cell,
+  CombiningState,
+  MapState,
+  SetState,
+  ValueState,
+} from './model/cells.js';
+export type { Combiner } from './model/combiners.js';
+export type { CallContext, Context, Message } from './model/context.js';
+export type { Duration } from './model/duration.js';
+export type { Table, Topic } from './model/endpoints.js';
+export type { KeyedStream, ResultStream, WindowedStream } from './model/keyed-stream.js';
+export type { Pipeline } from './model/plan.js';
+export type { ProcessContext, Timer, Timers } from './model/process.js';
+export type { Side, SideInput, SideMap } from './model/side-inputs.js';
+export type { Stream } from './model/stream.js';
+export type { Trigger } from './model/triggers.js';
+export type { Pane, WindowOptions, WindowResult } from './model/windowing.js';
+export type { Window, Windows } from './model/windows.js';

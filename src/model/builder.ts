@@ -1,0 +1,92 @@
+import { MillraceError } from '../avro/errors.js';
+import { checkPubSubName } from './checks.js';
+import { type Duration, millisecondsOf } from './duration.js';
+import type { Topic } from './endpoints.js';
+import type { Graph } from './graph.js';
+import type { Parameters } from './parameters.js';
+import type { Records, SideInput, SideInputPlan, SideMap } from './side-inputs.js';
+import { Stream } from './stream.js';
+
+interface Refreshing {
+  /** Reads the records again this often. If that fails, the last good value stays. */
+  readonly refresh?: Duration;
+}
+
+/** State that a pipeline gives up on purpose: a whole step's, or one cell's. */
+export interface DroppedState {
+  readonly step: string;
+  readonly cell?: string;
+}
+
+/** All that a pipeline's function has declared. */
+export interface Draft {
+  readonly graph: Graph;
+  readonly sideInputs: SideInputPlan[];
+  readonly dropped: DroppedState[];
+}
+
+/** What a pipeline's function is given to build with. */
+export class PipelineBuilder {
+  readonly param: Parameters;
+  readonly #draft: Draft;
+
+  constructor(draft: Draft, param: Parameters) {
+    this.#draft = draft;
+    this.param = param;
+  }
+
+  /** Reads a topic, or the files that stand in for it. */
+  read<T>(name: string, from: Topic<T, unknown>): Stream<T> {
+    const { graph } = this.#draft;
+    const { kind, schema, encoding, parse, options } = from;
+    const { id, time, seenIds, ordered = false, subscription = `${from.name}-sub` } = options;
+    const source = Object.freeze({
+      name: graph.claim(name),
+      topic: Object.freeze({ kind, name: from.name, schema, encoding }),
+      subscription: checkPubSubName(subscription, 'a subscription'),
+      ordered,
+      seenIds,
+    });
+    return new Stream(graph.add({ kind: 'read', name, inputs: [], source, parse, id, time }));
+  }
+
+  /** A side input of records by key. No two may have the same key. It is read before any event. */
+  sideInput<T>(
+    name: string,
+    from: Records<T>,
+    options: Refreshing & { readonly key: (record: T) => string },
+  ): SideInput<SideMap<T>>;
+  /** A side input of exactly one record. */
+  sideInput<T>(
+    name: string,
+    from: Records<T>,
+    options: Refreshing & { readonly single: true },
+  ): SideInput<T>;
+  /** A side input that is a list of records. */
+  sideInput<T>(name: string, from: Records<T>, options?: Refreshing): SideInput<readonly T[]>;
+  sideInput<T>(
+    name: string,
+    from: Records<T>,
+    options: Refreshing & { readonly key?: (record: T) => string; readonly single?: true } = {},
+  ): SideInput {
+    const { key, single, refresh } = options;
+    if (key && single) {
+      throw new MillraceError(`The side input "${name}" takes either key or single, not both.`);
+    }
+    const refreshMs =
+      refresh === undefined ? undefined : millisecondsOf(refresh, `The refresh of "${name}"`, 1);
+    const shape = key ? 'map' : single ? 'single' : 'list';
+    this.#draft.graph.claim(name);
+    this.#draft.sideInputs.push(Object.freeze({ name, from, shape, key, refreshMs }));
+    return Object.freeze({ kind: 'sideInput', name });
+  }
+
+  /**
+   * Gives up the stored state of a step, or of one of its cells, that this pipeline no longer has or
+   * can no longer read. Without it a worker refuses to start. State that still fits is never dropped,
+   * so the line is harmless once it has done its work.
+   */
+  dropState(step: string, cell?: string): void {
+    this.#draft.dropped.push(Object.freeze({ step, cell }));
+  }
+}

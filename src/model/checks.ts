@@ -1,0 +1,57 @@
+import { MillraceError } from '../avro/errors.js';
+import type { Schema } from '../avro/schema.js';
+
+function matching(pattern: RegExp, rule: string): (name: string, what: string) => string {
+  return (name, what) => {
+    if (typeof name === 'string' && pattern.test(name)) return name;
+    throw new MillraceError(`${JSON.stringify(name)} cannot be the name of ${what}. ${rule}`);
+  };
+}
+
+/** For pipelines, steps, cells and side inputs, whose names become part of stored paths. */
+export const checkName = matching(
+  /^[A-Za-z][\w-]{0,99}$/,
+  'Start with a letter, and use up to 100 letters, digits, "-" and "_".',
+);
+
+export const checkPubSubName = matching(
+  /^(?!goog)[A-Za-z][\w.~+%-]{2,254}$/,
+  'Pub/Sub takes 3 to 255 letters, digits and "-_.~+%", starting with a letter but not with "goog".',
+);
+
+/** A name that passes is safe between backquotes in SQL. */
+export const checkTableName = matching(
+  /^\w{1,1024}\.\w[\w-]{0,1023}$/,
+  'Write it as dataset.table, in letters, digits and "_".',
+);
+
+export function checkCount(count: number, what: string, least = 1): number {
+  if (Number.isSafeInteger(count) && count >= least) return count;
+  throw new MillraceError(`${what} must be a whole number, ${least} or more, but is ${count}.`);
+}
+
+export function checkChoice<T extends string>(
+  given: unknown,
+  among: readonly T[],
+  what: string,
+): T {
+  const choice = among.find((one) => one === given);
+  if (choice !== undefined) return choice;
+  throw new MillraceError(
+    `${what} must be one of ${among.join(', ')}, but is ${JSON.stringify(given)}.`,
+  );
+}
+
+export function checkSchema<T>(given: Schema<T>, what: string): Schema<T> {
+  if (given?.kind === 'schema') return given;
+  throw new MillraceError(
+    `${what} needs a schema. Import a generated one, or write it in place: schema('long').`,
+  );
+}
+
+/** The names of a record schema's fields; undefined for any other schema. */
+export function fieldNames({ definition }: Schema): string[] | undefined {
+  if (typeof definition !== 'object' || !('fields' in definition)) return undefined;
+  if (!Array.isArray(definition.fields)) return undefined;
+  return definition.fields.map((field: { name: string }) => field.name);
+}

@@ -1,0 +1,151 @@
+import { MillraceError } from '../avro/errors.js';
+import type { Schema } from '../avro/schema.js';
+import { checkCount } from './checks.js';
+
+/**
+ * A fold over events. Its functions may change the accumulator that they are given and return it.
+ * The accumulator is copied for each event, so it should stay small.
+ */
+export interface CombinerDefinition<In, Accumulator, Out> {
+  readonly create: () => Accumulator;
+  readonly add: (accumulator: Accumulator, event: In) => Accumulator;
+  /** Joins the accumulators of two windows that merge. */
+  readonly merge: (earlier: Accumulator, later: Accumulator) => Accumulator;
+  readonly extract: (accumulator: Accumulator) => Out;
+  /** Undoes `add`. Needed only after a retracting step. */
+  readonly subtract?: (accumulator: Accumulator, event: In) => Accumulator;
+  /**
+   * Stores the accumulator as Avro, so that a later change to it is checked. Without a schema it may
+   * be any plain data: primitives, bigints, arrays, plain objects, Map, Set, Date and Uint8Array.
+   */
+  readonly schema?: Schema<Accumulator>;
+}
+
+/** Folds events of type `In` into an `Out`. Made by `combiner`, `count`, `sum` and their kin. */
+export interface Combiner<in In, out Out> {
+  /** Stored accumulators can be taken over only by a combiner with the same signature. */
+  readonly signature: string;
+  readonly schema?: Schema;
+  create(): unknown;
+  add(accumulator: unknown, event: In): unknown;
+  subtract?(accumulator: unknown, event: In): unknown;
+  merge(earlier: unknown, later: unknown): unknown;
+  extract(accumulator: unknown): Out;
+}
+
+/** A combiner whose types the builder has checked already. */
+export interface Fold extends Omit<Combiner<never, unknown>, 'add' | 'subtract'> {
+  add(accumulator: unknown, event: unknown): unknown;
+  subtract?(accumulator: unknown, event: unknown): unknown;
+}
+
+function named<In, Accumulator, Out>(
+  signature: string,
+  definition: CombinerDefinition<In, Accumulator, Out>,
+): Combiner<In, Out> {
+  return Object.freeze({ ...definition, signature });
+}
+
+/** A combiner of your own. */
+export function combiner<In, Accumulator, Out>(
+  definition: CombinerDefinition<In, Accumulator, Out>,
+): Combiner<In, Out> {
+  return named('custom', definition);
+}
+
+/** One NaN would spoil a window's result for good, so its event is refused. */
+function finite(amount: number, combinerName: string): number {
+  if (Number.isFinite(amount)) return amount;
+  throw new MillraceError(`${combinerName} takes finite numbers, but was given ${String(amount)}.`);
+}
+
+/** The number of events. */
+export function count(): Combiner<unknown, number> {
+  return named<unknown, number, number>('count', {
+    create: () => 0,
+    add: (events) => events + 1,
+    subtract: (events) => events - 1,
+    merge: (earlier, later) => earlier + later,
+    extract: (events) => events,
+  });
+}
+
+/** The sum of a number in each event. It is floating point: for money, sum whole cents. */
+export function sum<T>(amountOf: (event: T) => number): Combiner<T, number> {
+  return named<T, number, number>('sum', {
+    create: () => 0,
+    add: (total, event) => finite(total + finite(amountOf(event), 'sum'), 'sum'),
+    subtract: (total, event) => finite(total - finite(amountOf(event), 'sum'), 'sum'),
+    merge: (earlier, later) => earlier + later,
+    extract: (total) => total,
+  });
+}
+
+/** The mean of a number in each event, or null for a pane with no events. */
+export function mean<T>(amountOf: (event: T) => number): Combiner<T, number | null> {
+  return named<T, readonly [total: number, events: number], number | null>('mean', {
+    create: () => [0, 0],
+    add: ([total, events], event) => [total + finite(amountOf(event), 'mean'), events + 1],
+    subtract: ([total, events], event) => [total - finite(amountOf(event), 'mean'), events - 1],
+    merge: (earlier, later) => [earlier[0] + later[0], earlier[1] + later[1]],
+    extract: ([total, events]) => (events === 0 ? null : total / events),
+  });
+}
+
+function extreme<T>(
+  name: 'min' | 'max',
+  amountOf: (event: T) => number,
+): Combiner<T, number | null> {
+  const better = (one: number | null, other: number | null): number | null =>
+    one === null || other === null ? (one ?? other) : Math[name](one, other);
+  return named<T, number | null, number | null>(name, {
+    create: () => null,
+    add: (best, event) => better(best, finite(amountOf(event), name)),
+    merge: better,
+    extract: (best) => best,
+  });
+}
+
+/** The least of a number in each event, or null for a pane with no events. */
+export function min<T>(amountOf: (event: T) => number): Combiner<T, number | null> {
+  return extreme('min', amountOf);
+}
+
+/** The greatest of a number in each event, or null for a pane with no events. */
+export function max<T>(amountOf: (event: T) => number): Combiner<T, number | null> {
+  return extreme('max', amountOf);
+}
+
+/** The `n` events with the highest scores, highest first. Among equals, the first to come wins. */
+export function top<T>(n: number, scoreOf: (event: T) => number): Combiner<T, T[]> {
+  checkCount(n, 'The n of top');
+  type Ranked = (readonly [score: number, event: T])[];
+  const best = (ranked: Ranked): Ranked => ranked.sort((a, b) => b[0] - a[0]).slice(0, n);
+  return named<T, Ranked, T[]>('top', {
+    create: () => [],
+    add: (ranked, event) => best([...ranked, [finite(scoreOf(event), 'top'), event]]),
+    merge: (earlier, later) => best([...earlier, ...later]),
+    extract: (ranked) => ranked.map(([, event]) => event),
+  });
+}
+
+/** Several combiners as one, whose result has a field for each. */
+export function together(folds: Readonly<Record<string, Fold>>): Fold {
+  const parts = Object.entries(folds);
+  type Fields = Record<string, unknown>;
+  const each = (compute: (fold: Fold, name: string) => unknown): Fields => {
+    const fields: Fields = {};
+    for (const [name, fold] of parts) fields[name] = compute(fold, name);
+    return fields;
+  };
+  const signatures = parts.map(([name, { signature }]) => `${name}: ${signature}`);
+  return named<unknown, Fields, Fields>(`{ ${signatures.sort().join(', ')} }`, {
+    create: () => each((fold) => fold.create()),
+    add: (fields, event) => each((fold, name) => fold.add(fields[name], event)),
+    subtract: parts.every(([, fold]) => fold.subtract !== undefined)
+      ? (fields, event) => each((fold, name) => fold.subtract?.(fields[name], event))
+      : undefined,
+    merge: (earlier, later) => each((fold, name) => fold.merge(earlier[name], later[name])),
+    extract: (fields) => each((fold, name) => fold.extract(fields[name])),
+  });
+}

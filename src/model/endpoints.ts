@@ -1,0 +1,99 @@
+import { MillraceError } from '../avro/errors.js';
+import type { Schema, Writable } from '../avro/schema.js';
+import { checkChoice, checkPubSubName, checkSchema, checkTableName, fieldNames } from './checks.js';
+import type { Message } from './context.js';
+import type { SinkResource, TableResource, TopicResource } from './resources.js';
+import type { Records } from './side-inputs.js';
+
+declare const rowType: unique symbol;
+
+/** A BigQuery table whose rows are of type `Row`. */
+export interface Table<Row = unknown> extends TableResource {
+  readonly [rowType]?: Row;
+}
+
+export interface TopicOptions<T> {
+  /** How messages are encoded. By default `json`. */
+  readonly encoding?: 'json' | 'binary';
+  /** The subscription to read. By default the topic's name and `-sub`. */
+  readonly subscription?: string;
+  /** Keeps the order of messages that share an ordering key. */
+  readonly ordered?: boolean;
+  /** An event's own id, by which a publisher's repeat is caught. An empty id counts as none. */
+  readonly id?: (event: T, message: Message) => string | number | bigint | null | undefined;
+  /** Event time, in epoch milliseconds. By default the publish time; for a file, processing time. */
+  readonly time?: (event: T, message: Message) => number;
+  /** SQL whose first column gives the ids already counted. It runs on a start with no state at all. */
+  readonly seenIds?: string;
+  /** For a topic that is written: a BigQuery subscription that copies it to a table, at least once. */
+  readonly copyTo?: SinkResource['copyTo'];
+}
+
+/** A Pub/Sub topic whose messages are read as a `T`, and written from a `Row`. */
+export interface Topic<T = unknown, Row = T> extends TopicResource {
+  readonly [rowType]?: Row;
+  readonly options: TopicOptions<T>;
+  readonly parse?: (message: Message) => T;
+}
+
+/**
+ * A Pub/Sub topic, to read or to write. In place of a schema, a topic that is only read may have a
+ * parser of your own. A message on which that throws becomes a dead letter of kind `invalid`.
+ */
+export function topic<T, Input = unknown>(
+  name: string,
+  format: Schema<T, Input> | ((message: Message) => T),
+  options: TopicOptions<NoInfer<T>> = {},
+): Topic<T, Writable<T, Input>> {
+  checkPubSubName(name, 'a topic');
+  if (options.copyTo) checkPubSubName(options.copyTo.subscription, 'a subscription');
+  return Object.freeze({
+    kind: 'topic',
+    name,
+    encoding: checkChoice(options.encoding ?? 'json', ['json', 'binary'], "A topic's encoding"),
+    options: Object.freeze({ ...options }),
+    ...(typeof format === 'function'
+      ? { parse: format }
+      : { schema: checkSchema(format, `The topic ${name}`) }),
+  });
+}
+
+/**
+ * A BigQuery table, named `dataset.table`, with a column for each field of a record schema. It is
+ * partitioned by arrival unless `partitionBy` names a timestamp or date column.
+ */
+export function table<Row, Input>(
+  name: string,
+  schema: Schema<Row, Input>,
+  options: {
+    readonly partitionBy?: keyof NoInfer<Row> & string;
+    readonly clusterBy?: readonly (keyof NoInfer<Row> & string)[];
+  } = {},
+): Table<Writable<Row, Input>> {
+  checkTableName(name, 'a table');
+  const fields = fieldNames(checkSchema(schema, `The table ${name}`));
+  if (!fields) throw new MillraceError(`The table ${name} needs a schema of type "record".`);
+  for (const column of [options.partitionBy, ...(options.clusterBy ?? [])]) {
+    if (column !== undefined && !fields.includes(column)) {
+      throw new MillraceError(
+        `The table ${name} has no column "${column}" to partition or cluster by. It has ${fields.join(', ')}.`,
+      );
+    }
+  }
+  return Object.freeze({ ...options, kind: 'table', name, schema });
+}
+
+/** The rows of a BigQuery query, for a side input. Columns are matched to fields by name. */
+export function query<T>(sql: string, schema: Schema<T>): Records<T> {
+  return Object.freeze({ kind: 'query', sql, schema: checkSchema(schema, 'A query') });
+}
+
+/** The records of a CSV, JSON or Avro file, for a side input. */
+export function file<T>(path: string, schema: Schema<T>): Records<T> {
+  return Object.freeze({ kind: 'file', path, schema: checkSchema(schema, `The file ${path}`) });
+}
+
+/** Records that are written in the pipeline itself, for a side input. */
+export function constant<T>(records: readonly T[]): Records<T> {
+  return Object.freeze({ kind: 'constant', records: Object.freeze([...records]) });
+}

@@ -1,0 +1,241 @@
+import { MillraceError } from '../avro/errors.js';
+import { parseTime } from '../avro/time.js';
+import type { DeadLetter } from '../engine/input.js';
+import { describeKey, type KeyDescription } from '../engine/inspect.js';
+import type { Metrics } from '../engine/protocol.js';
+import { type Duration, millisecondsOf } from '../model/duration.js';
+import type { Log } from '../model/log.js';
+import type { ParameterValues } from '../model/parameters.js';
+import { type Pipeline, planOf } from '../model/plan.js';
+import { MAX_TIME } from '../model/windows.js';
+import { MemoryWorker } from './memory-worker.js';
+import { carried, recordOf } from './payloads.js';
+import { readTap, tapOf, type TestPane, withTaps } from './taps.js';
+
+/** Epoch milliseconds, a Date, or ISO text such as `'2026-01-15T10:00Z'`, which is UTC unless it says otherwise. */
+export type Time = number | string | Date;
+
+export interface TestOptions {
+  readonly params?: ParameterValues;
+  /** The records of each query or file side input, by its name. One that is left out has none. */
+  readonly sideInputs?: Readonly<Record<string, readonly unknown[]>>;
+  /** Where the clock starts. By default 2026-01-01T00:00Z. */
+  readonly now?: Time;
+  /** Takes the pipeline's log lines. By default nothing does. */
+  readonly log?: Log;
+}
+
+export interface TestMessage {
+  /** An event, or a raw payload as text or bytes. */
+  readonly data: unknown;
+  /** Repeat one to script a redelivery. */
+  readonly id?: string;
+  /** By default the clock's time, or the event's own if that is later. */
+  readonly publishTime?: Time;
+  readonly attributes?: Readonly<Record<string, string>>;
+}
+
+const ignore = (): void => {};
+const SILENT: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
+
+function millisecondsAt(time: Time): number {
+  const parsed = typeof time === 'string' ? parseTime(time) : Number(time);
+  if (parsed !== undefined && !Number.isNaN(parsed)) return parsed;
+  throw new MillraceError(`${String(time)} is not a time. Write it as 2026-01-15T10:00Z.`);
+}
+
+function named<T extends { name: string }>(all: readonly T[], name: string, what: string): T {
+  const found = all.find((one) => one.name === name);
+  if (found) return found;
+  const known = all.map((one) => one.name).filter((one) => !one.includes('#'));
+  throw new MillraceError(
+    `The pipeline has no ${what} named "${name}". It has ${known.join(', ') || 'none'}.`,
+  );
+}
+
+/**
+ * A pipeline on the real engine, in virtual time. Nothing moves unless the test moves it, and each
+ * move has run to its end when its method returns. Moves can be chained.
+ */
+export class PipelineTest {
+  readonly #worker: MemoryWorker;
+  readonly #sideInputs: Map<string, readonly unknown[]>;
+  #pipeline: Pipeline;
+  #params: ParameterValues | undefined;
+  #sent = 0;
+
+  constructor(pipeline: Pipeline, options: TestOptions) {
+    const plan = withTaps(planOf(pipeline, options.params));
+    this.#pipeline = pipeline;
+    this.#params = options.params;
+    this.#sideInputs = new Map(
+      Object.entries(options.sideInputs ?? {}).map(([name, records]) => {
+        const { from } = named(plan.sideInputs, name, 'query or file side input');
+        return [name, records.map((record) => recordOf(from.schema, record))];
+      }),
+    );
+    this.#worker = new MemoryWorker(plan, {
+      now: millisecondsAt(options.now ?? Date.UTC(2026, 0, 1)),
+      log: options.log ?? SILENT,
+      recordsOf: (name) => this.#sideInputs.get(name) ?? [],
+    });
+    this.#worker.settle();
+  }
+
+  /**
+   * Sends events to a `read` step, as one batch. Each is an object, in which times may be ISO text, or
+   * a raw payload as text or bytes. One whose id has been seen is dropped as a duplicate.
+   */
+  send(source: string, ...events: readonly unknown[]): this {
+    return this.#deliver(
+      source,
+      events.map((data) => ({ data })),
+    );
+  }
+
+  /** Sends a message with an id, a publish time or attributes of the test's choosing. */
+  sendMessage(source: string, message: TestMessage): this {
+    return this.#deliver(source, [message]);
+  }
+
+  /** Moves event time forward. Event-time timers fire, and windows end and close. */
+  advanceWatermark(to: Time): this {
+    const time = millisecondsAt(to);
+    return time === Infinity
+      ? this.endInput()
+      : this.#move((worker) => worker.runner.advanceWatermark(time));
+  }
+
+  /** Moves processing time forward, stopping at each processing-time timer on the way. */
+  advanceClock(by: Duration): this {
+    const worker = this.#idle();
+    const until = worker.now + millisecondsOf(by, 'A move of the clock');
+    do {
+      worker.now = Math.min(until, Math.max(worker.now, worker.runner.nextWake()));
+      worker.settle();
+    } while (worker.now < until && worker.calls.length === 0);
+    worker.now = until;
+    return this;
+  }
+
+  /** Ends the input, as the end of a file does: each timer fires, each window closes, and event time starts again. */
+  endInput(): this {
+    return this.#move((worker) => worker.endInput());
+  }
+
+  /**
+   * Loses all memory and starts again from stored state, perhaps with new code or parameters. Throws
+   * where a worker would refuse to start, and the old pipeline then goes on.
+   */
+  restart(change: { readonly pipeline?: Pipeline; readonly params?: ParameterValues } = {}): this {
+    const { pipeline = this.#pipeline, params = this.#params } = change;
+    this.#move((worker) => worker.restart(withTaps(planOf(pipeline, params))));
+    this.#pipeline = pipeline;
+    this.#params = params;
+    return this;
+  }
+
+  /** Gives a side input new records, as a refresh would. */
+  setSideInput(name: string, records: readonly unknown[]): this {
+    const { from } = named(this.#worker.plan.sideInputs, name, 'query or file side input');
+    this.#sideInputs.set(
+      name,
+      records.map((record) => recordOf(from.schema, record)),
+    );
+    return this.#move((worker) => worker.fill(name));
+  }
+
+  /** Makes the `mapAsync` calls that the last move has led to, with their retries but no timeouts. */
+  async finishCalls(): Promise<void> {
+    await this.#worker.makeCalls();
+  }
+
+  /** All that a `write` step has written so far. */
+  rows<Row = Record<string, unknown>>(sink: string): Row[] {
+    const { plan, rows } = this.#idle();
+    return [...(rows.get(named(plan.sinks, sink, 'write step').name) ?? [])] as Row[];
+  }
+
+  /** All that a `combine`, `groupByKey` or `join` step has given so far. */
+  panes<V = unknown>(step: string): TestPane<V>[] {
+    const { plan, rows } = this.#idle();
+    const tapped = plan.keyedSteps.filter(({ name }) => rows.has(tapOf(name)));
+    return (rows.get(tapOf(named(tapped, step, 'window step').name)) ?? []).map(readTap<V>);
+  }
+
+  /** A key's stored cells, timers and windows, as `millrace state get` shows them. Undefined if it has none. */
+  state(step: string, key: string): KeyDescription | undefined {
+    const worker = this.#idle();
+    named(worker.plan.keyedSteps, step, 'step with state');
+    return describeKey(worker.manifest, step, worker.keysOf(step).get(key)?.entries ?? []);
+  }
+
+  /** The keys for which a step has anything stored, sorted. */
+  keys(step: string): string[] {
+    const worker = this.#idle();
+    named(worker.plan.keyedSteps, step, 'step with state');
+    return [...worker.keysOf(step).keys()].sort();
+  }
+
+  deadLetters(): DeadLetter[] {
+    return [...this.#idle().deadLetters];
+  }
+
+  /** Counters and distributions since the last start. */
+  metrics(): Metrics {
+    return this.#idle().runner.metrics();
+  }
+
+  /** How many messages have been dropped because their ids had been seen. */
+  get duplicates(): number {
+    return this.#worker.duplicates;
+  }
+
+  /** Processing time, in epoch milliseconds. */
+  get now(): number {
+    return this.#worker.now;
+  }
+
+  #deliver(name: string, messages: readonly TestMessage[]): this {
+    return this.#move((worker) => {
+      const { topic, subscription } = named(worker.plan.sources, name, 'read step');
+      for (const { data, id = `message-${++this.#sent}`, publishTime, attributes } of messages) {
+        const input = { id, origin: subscription, attributes, ...carried(topic, data) };
+        const ownTime = (): number => {
+          const { time } = worker.runner.read(name, { ...input, publishTime: MAX_TIME });
+          return time > worker.now && time < MAX_TIME ? time : worker.now;
+        };
+        const published = publishTime === undefined ? ownTime() : millisecondsAt(publishTime);
+        worker.push(name, { ...input, publishTime: published });
+      }
+    });
+  }
+
+  #move(change: (worker: MemoryWorker) => void): this {
+    const worker = this.#idle();
+    change(worker);
+    worker.settle();
+    return this;
+  }
+
+  #idle(): MemoryWorker {
+    const [call] = this.#worker.calls;
+    if (!call) return this.#worker;
+    throw new MillraceError(
+      `The step "${call.step}" has calls to make: await finishCalls() first.`,
+    );
+  }
+}
+
+/**
+ * Starts a pipeline for a test. It needs no emulator and works with any test runner.
+ *
+ * @example
+ * const run = testPipeline(sessions);
+ * run.send('events', { uid: 'u1', event_ts: '2026-01-15T10:00Z' }).restart();
+ * run.advanceWatermark('2026-01-15T10:30Z');
+ * assert.equal(run.rows('summaries').length, 1);
+ */
+export function testPipeline(pipeline: Pipeline, options: TestOptions = {}): PipelineTest {
+  return new PipelineTest(pipeline, options);
+}

@@ -1,0 +1,224 @@
+import { codecOf } from '../avro/codec.js';
+import { messageOf } from '../avro/errors.js';
+import type { DeadLetter, Input } from '../engine/input.js';
+import { manifestFor, type StateManifest } from '../engine/manifest.js';
+import {
+  type AsyncCall,
+  type Changes,
+  MARK_KINDS,
+  type MarkKind,
+  type Marks,
+  type Runner,
+  type Watermarks,
+} from '../engine/protocol.js';
+import { createRunner } from '../engine/runner.js';
+import type { Log } from '../model/log.js';
+import type { Plan } from '../model/plan.js';
+
+export interface StoredKey {
+  readonly entries: Map<string, Uint8Array>;
+  marks: Marks;
+}
+
+export interface MemoryOptions {
+  readonly now: number;
+  readonly log: Log;
+  readonly recordsOf: (sideInput: string) => readonly unknown[];
+  /** How many timers fire between commits. */
+  readonly timersPerCommit?: number;
+}
+
+class StepStore {
+  readonly stored = new Map<string, StoredKey>();
+  readonly loaded = new Set<string>();
+
+  /** The earliest mark of any key outside the runner, and the keys that have it. */
+  earliestUnloaded(mark: MarkKind): { time: number; keys: string[] } {
+    let earliest = { time: Infinity, keys: [] as string[] };
+    for (const [key, { marks }] of this.stored) {
+      const time = marks[mark];
+      if (time === undefined || time > earliest.time || this.loaded.has(key)) continue;
+      if (time < earliest.time) earliest = { time, keys: [] };
+      earliest.keys.push(key);
+    }
+    return earliest;
+  }
+}
+
+/** Does for a runner what a worker does, with nothing but memory. All state passes through its encoding. */
+export class MemoryWorker {
+  readonly rows = new Map<string, unknown[]>();
+  readonly deadLetters: DeadLetter[] = [];
+  duplicates = 0;
+  plan: Plan;
+  manifest: StateManifest;
+  runner: Runner;
+  /** What the runner waits for before it can go on. */
+  calls: readonly AsyncCall[] = [];
+
+  readonly #options: MemoryOptions;
+  readonly #steps = new Map<string, StepStore>();
+  readonly #seen = new Set<string>();
+  #watermarks: Watermarks | undefined;
+  #now: number;
+  #ending = false;
+
+  constructor(plan: Plan, options: MemoryOptions) {
+    this.#options = options;
+    this.#now = options.now;
+    this.plan = plan;
+    this.manifest = manifestFor(plan, undefined);
+    this.runner = this.#start(plan, this.manifest);
+  }
+
+  get now(): number {
+    return this.#now;
+  }
+
+  set now(now: number) {
+    this.#now = now;
+    this.runner.setNow(now);
+  }
+
+  keysOf(step: string): ReadonlyMap<string, StoredKey> {
+    return this.#step(step).stored;
+  }
+
+  push(source: string, input: Input): void {
+    const reading = this.runner.read(source, input);
+    const id = JSON.stringify([source, reading.eventId ?? [input.id]]);
+    if (this.#seen.has(id)) this.duplicates++;
+    else this.runner.push(source, reading);
+    this.#seen.add(id);
+  }
+
+  endInput(): void {
+    this.runner.advanceWatermark(Infinity);
+    this.#ending = true;
+  }
+
+  /** Runs and commits until nothing is due, or until the runner asks for `calls`. */
+  settle(): void {
+    const { runner } = this;
+    const { timersPerCommit = 10_000 } = this.#options;
+    // As in a worker, events run first, with no timers.
+    const budget = { timers: 0, bytes: Infinity };
+    for (;;) {
+      const need = runner.run(budget);
+      if (need.kind === 'calls') {
+        this.calls = need.calls;
+        return;
+      }
+      if (need.kind === 'keys') this.#load(need.step, need.keys);
+      else if (need.kind === 'marks') this.#loadEarliest(need.step, need.mark);
+      else if (need.nextTimer === undefined) break;
+      else {
+        this.#commit(runner.takeChanges());
+        budget.timers = timersPerCommit;
+      }
+    }
+    if (this.#ending) runner.resetWatermarks();
+    this.#ending = false;
+    this.#commit(runner.takeChanges());
+  }
+
+  /** Makes the calls one by one, with retries but no pauses, and settles. */
+  async makeCalls(): Promise<void> {
+    while (this.calls.length > 0) {
+      for (const call of this.calls) await make(call);
+      this.calls = [];
+      this.settle();
+    }
+  }
+
+  /** Drops keys from the runner's memory, as a full cache would. */
+  evict(chosen: (step: string, key: string) => boolean): void {
+    for (const [step, store] of this.#steps) {
+      for (const key of store.loaded) {
+        if (chosen(step, key) && this.runner.evict(step, key)) store.loaded.delete(key);
+      }
+      for (const mark of MARK_KINDS) {
+        this.runner.setUnloadedFrom(step, mark, store.earliestUnloaded(mark).time);
+      }
+    }
+  }
+
+  /** Starts a new runner on what was committed. If `plan` cannot take that over, nothing changes. */
+  restart(plan = this.plan): void {
+    const stored = JSON.parse(JSON.stringify(this.manifest)) as StateManifest;
+    const manifest = manifestFor(plan, stored);
+    this.runner = this.#start(plan, manifest);
+    this.manifest = manifest;
+    this.plan = plan;
+    for (const store of this.#steps.values()) store.loaded.clear();
+  }
+
+  fill(sideInput: string, runner = this.runner): void {
+    const filling = runner.fillSideInput(sideInput);
+    for (const record of this.#options.recordsOf(sideInput)) filling.add(record);
+    filling.finish();
+  }
+
+  #start(plan: Plan, manifest: StateManifest): Runner {
+    const { log } = this.#options;
+    const runner = createRunner(plan, { manifest, watermarks: this.#watermarks, log });
+    runner.setNow(this.#now);
+    for (const { name } of plan.sideInputs) this.fill(name, runner);
+    return runner;
+  }
+
+  #step(name: string): StepStore {
+    const store = this.#steps.get(name) ?? new StepStore();
+    this.#steps.set(name, store);
+    return store;
+  }
+
+  #load(step: string, keys: readonly string[]): void {
+    const { stored, loaded } = this.#step(step);
+    for (const key of keys) {
+      // Reversed, since a store promises no order.
+      this.runner.load(step, key, [...(stored.get(key)?.entries ?? [])].reverse());
+      loaded.add(key);
+    }
+  }
+
+  #loadEarliest(step: string, mark: MarkKind): void {
+    const store = this.#step(step);
+    this.#load(step, store.earliestUnloaded(mark).keys);
+    this.runner.setUnloadedFrom(step, mark, store.earliestUnloaded(mark).time);
+  }
+
+  #commit({ keys, rows, deadLetters, watermarks }: Changes): void {
+    for (const { step, key, entries, marks } of keys) {
+      const { stored } = this.#step(step);
+      const state = stored.get(key) ?? { entries: new Map<string, Uint8Array>(), marks };
+      state.marks = marks;
+      for (const [name, bytes] of entries) {
+        if (bytes) state.entries.set(name, bytes);
+        else state.entries.delete(name);
+      }
+      if (state.entries.size > 0) stored.set(key, state);
+      else stored.delete(key);
+    }
+    for (const { name, to } of this.plan.sinks) {
+      const { bytes, ends = [] } = rows.find(({ sink }) => sink === name) ?? {};
+      const all = this.rows.get(name) ?? [];
+      this.rows.set(name, all);
+      if (!bytes) continue;
+      const { decode } = codecOf(to.schema);
+      ends.forEach((end, at) => all.push(decode(bytes.subarray(ends[at - 1] ?? 0, end))));
+    }
+    for (const letter of deadLetters) this.deadLetters.push(letter);
+    this.#watermarks = watermarks;
+  }
+}
+
+async function make(call: AsyncCall): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return call.succeed(await call.start(new AbortController().signal, attempt));
+    } catch (error) {
+      if (attempt > call.retries) return call.fail(messageOf(error));
+    }
+  }
+}

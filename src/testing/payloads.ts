@@ -1,0 +1,43 @@
+import { codecOf } from '../avro/codec.js';
+import { MismatchError } from '../avro/errors.js';
+import type { Schema } from '../avro/schema.js';
+import type { Input } from '../engine/input.js';
+import type { TopicResource } from '../model/resources.js';
+
+/** JSON in which what JSON lacks stays visibly wrong, rather than turning into null. */
+function toJson(event: unknown): string {
+  const lacking = (value: unknown): boolean =>
+    typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value));
+  return JSON.stringify(event ?? null, (_, value: unknown) =>
+    lacking(value) ? String(value) : value,
+  );
+}
+
+/** A checked copy of a value of the schema, or undefined. */
+function typedValue(schema: Schema, event: unknown): unknown {
+  try {
+    return codecOf(schema).copy(event);
+  } catch (error) {
+    if (error instanceof MismatchError) return undefined;
+    throw error;
+  }
+}
+
+/** What a test has sent, as a topic would carry it. */
+export function carried(
+  { schema, encoding }: TopicResource,
+  event: unknown,
+): Pick<Input, 'payload' | 'encoding' | 'record'> {
+  if (typeof event === 'string') return { payload: event, encoding: 'json' };
+  if (event instanceof Uint8Array) return { payload: event, encoding };
+  const record = schema && typedValue(schema, event);
+  if (schema === undefined || record === undefined)
+    return { payload: toJson(event), encoding: 'json' };
+  if (encoding === 'binary') return { payload: codecOf(schema).encode(record), encoding };
+  return { payload: toJson(event), encoding: 'decoded', record };
+}
+
+/** A side input's record, given as a value of the schema or as plain JSON. */
+export function recordOf(schema: Schema, given: unknown): unknown {
+  return typedValue(schema, given) ?? codecOf(schema).fromPlain(given);
+}
