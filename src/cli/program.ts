@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { codegenCommand } from './commands/codegen.js';
 import { demoCommand } from './commands/demo.js';
+import { describeCommand } from './commands/describe.js';
 import { doctorCommand } from './commands/doctor.js';
 import { emulatorsCommand } from './commands/emulators.js';
 import { importCommand } from './commands/import.js';
@@ -25,6 +26,7 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   publishCommand,
   stateCommand,
   emulatorsCommand,
+  describeCommand,
   provisionCommand,
   codegenCommand,
   doctorCommand,
@@ -34,7 +36,7 @@ export function createProgram(): Command {
   const program = new Command('millrace')
     .description('Stateful stream processing for TypeScript on Google Cloud.')
     .version(MANIFEST.version)
-    .configureHelp({ showGlobalOptions: true })
+    .configureHelp({ showGlobalOptions: true, subcommandTerm: (command) => command.name() })
     .configureOutput({
       outputError: (text, write) => write(`${escapeControls(text.trim().replace('\n(', ' ('))}\n`),
     })
