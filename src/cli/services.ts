@@ -1,7 +1,7 @@
 import type { Plan } from '../model/plan.js';
 import type { Services } from '../worker/services.js';
 import { CLOUD_SETTINGS, LOCAL_SETTINGS, type Settings } from '../worker/settings.js';
-import { systemClock } from '../worker/system-clock.js';
+import { measureProcess, systemClock } from '../worker/system-clock.js';
 import type { FileOptions } from '../local/files/options.js';
 import type { Globals } from './globals.js';
 import { provisionOffCloud } from './provisioning.js';
@@ -30,6 +30,7 @@ export async function openServices(
       return openFile(path, schema, fileOptions);
     },
     clock: systemClock,
+    measureProcess,
     log: target.log,
   };
 }

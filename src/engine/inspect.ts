@@ -90,3 +90,9 @@ export function smallValues(
   }
   return values;
 }
+
+/** Tells which of a step's entries are its handlers' timers. */
+export function timerCounter(manifest: StateManifest, step: string): (name: string) => boolean {
+  const shelves = shelvesOf(manifest, step);
+  return (name) => shelves?.withId(Number.parseInt(name, 10))?.kind === 'timers';
+}

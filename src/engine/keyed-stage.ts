@@ -83,6 +83,7 @@ export class KeyedStage implements Stage {
       const element = elements[at] as Element;
       const key = keys[at] as KeyState;
       const wasDue = this.#dueIn(key) !== undefined;
+      key.events++;
       this.#process(key, element);
       if (!wasDue && this.#dueIn(key)) newlyDue.push(key);
       // A retraction and the result that replaces it count as one change.

@@ -32,7 +32,7 @@ export class UserMetrics {
     });
   };
 
-  snapshot(): Metrics {
+  snapshot(): Omit<Metrics, 'steps'> {
     return {
       counters: Object.fromEntries(this.#counters),
       distributions: Object.fromEntries(this.#distributions),

@@ -22,6 +22,8 @@ export interface KeyChange {
   readonly entries: readonly EntryChange[];
   /** As they stand after the change. Finite numbers. */
   readonly marks: Marks;
+  /** The events that the key has had since its last change was taken. */
+  readonly events: number;
 }
 
 /** One sink's rows in binary Avro, end to end. */
@@ -49,6 +51,8 @@ export interface Distribution {
 
 /** What handlers have counted and observed since the runner was made. */
 export interface Metrics {
+  /** The events that have entered each step, those of undone chains included. */
+  readonly steps: Readonly<Record<string, number>>;
   readonly counters: Readonly<Record<string, number>>;
   readonly distributions: Readonly<Record<string, Distribution>>;
 }

@@ -68,6 +68,7 @@ class PlanRunner implements Runner {
   push(source: string, reading: Reading): void {
     if (reading.time > this.#chain.latestEvent) this.#chain.latestEvent = reading.time;
     this.#unsettled = true;
+    this.#wiring.counterOf(source).events++;
     this.#source(source).push(reading);
   }
 
@@ -173,7 +174,7 @@ class PlanRunner implements Runner {
   }
 
   metrics(): Metrics {
-    return this.#metrics.snapshot();
+    return { ...this.#metrics.snapshot(), steps: this.#wiring.events() };
   }
 
   #source(name: string): Source {

@@ -34,6 +34,7 @@ export class Wiring {
   readonly #runtime: Runtime;
   /** For each step, what takes each of its inputs. */
   readonly #inlets = new Map<string, readonly Receiver[]>();
+  readonly #counters = new Map<string, { events: number }>();
   readonly #logics = new Map<string, KeyedLogic>();
 
   constructor(plan: Plan, manifest: StateManifest, runtime: Runtime, sideInputs: SideInputs) {
@@ -41,10 +42,30 @@ export class Wiring {
     this.#manifest = manifest;
     this.#runtime = runtime;
     // Backwards, so that each step can hold the very functions that follow it.
-    for (const step of plan.steps.toReversed()) this.#inlets.set(step.name, this.#wire(step));
+    for (const step of plan.steps.toReversed()) {
+      const counter = this.counterOf(step.name);
+      const counted =
+        (receive: Receiver): Receiver =>
+        (value) => {
+          counter.events++;
+          receive(value);
+        };
+      this.#inlets.set(step.name, this.#wire(step).map(counted));
+    }
     this.stages.reverse();
     this.sinks.reverse();
     for (const step of plan.keyedSteps) this.#link(step, sideInputs);
+  }
+
+  counterOf(step: string): { events: number } {
+    let counter = this.#counters.get(step);
+    if (!counter) this.#counters.set(step, (counter = { events: 0 }));
+    return counter;
+  }
+
+  /** How many events have entered each step. */
+  events(): Record<string, number> {
+    return Object.fromEntries([...this.#counters].map(([step, { events }]) => [step, events]));
   }
 
   #outputOf(name: string, tag?: string): Receiver {

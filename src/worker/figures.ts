@@ -55,12 +55,21 @@ export interface Figures {
   /** For live events that are not late: from event time until all rows of their commit are confirmed. */
   readonly lagMs: Histogram;
   readonly steps: readonly StepFigures[];
-  /** Among the keys in memory: by bytes of state, and by recent events. */
+  /** Among the keys in memory: by bytes of state, and by events in about the last minute. */
   readonly largestKeys: readonly KeyFigures[];
   readonly busiestKeys: readonly KeyFigures[];
-  readonly metrics: Metrics;
+  readonly metrics: Omit<Metrics, 'steps'>;
   /** Where the store counts its billed operations. */
   readonly usage?: StoreUsage;
   /** The whole process's, where the worker was given a way to measure them. */
   readonly process?: { readonly rssBytes: number; readonly cpuMs: number };
+}
+
+/** The control document must stay small. Only users' metrics can make the figures large. */
+const MOST_TEXT = 50_000;
+
+export function figuresText(figures: Figures): string {
+  const text = JSON.stringify(figures);
+  if (text.length <= MOST_TEXT) return text;
+  return JSON.stringify({ ...figures, metrics: { counters: {}, distributions: {} } });
 }

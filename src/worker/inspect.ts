@@ -1,7 +1,8 @@
 import { describeKey } from '../engine/inspect.js';
 import type { Log } from '../model/log.js';
 import type { StoreContext } from './context.js';
-import { readControl } from './journal/control.js';
+import type { Figures } from './figures.js';
+import { type Control, readControl } from './journal/control.js';
 import { decodeEntry } from './journal/entry.js';
 import { findHead, JournalMovedOn, readEntries } from './journal/slots.js';
 import { readKeys } from './keys/key-documents.js';
@@ -36,6 +37,21 @@ export function readKeyState(
       describeKey(state, name, images[i]?.decoded() ?? []),
     ]);
     return Object.fromEntries(described.filter(([, description]) => description !== undefined));
+  });
+}
+
+export interface Heartbeat {
+  /** Absent if ownership was released. One that was killed is still named: see how old the figures are. */
+  readonly owner?: Control['owner'];
+  /** The last that any owner gave. */
+  readonly figures?: Figures;
+}
+
+/** What the control document tells, in one read. Undefined if no worker has ever run. */
+export function readFigures(store: DocumentStore): Promise<Heartbeat | undefined> {
+  return asReader(store, systemClock, async (context) => {
+    const stored = await readControl(context);
+    return stored && { owner: stored.control.owner, figures: stored.figures() };
   });
 }
 

@@ -2,6 +2,7 @@ import type { Input } from '../engine/input.js';
 import { makeCalls } from './calls.js';
 import type { Context } from './context.js';
 import { type CrashWatch, STRIKES, WATCHED_BATCH } from './crash-watch.js';
+import type { Gauges } from './gauges.js';
 import { seedFor } from './ids/id-hash.js';
 import type { Chunk, Intake } from './intake/intake.js';
 import { identityOf } from './manifest.js';
@@ -31,6 +32,7 @@ export class Processor {
     private readonly intake: Intake,
     private readonly sealer: Sealer,
     private readonly watch: CrashWatch,
+    private readonly gauges: Gauges,
   ) {
     this.watermark = Number(holdings.control.progress?.watermark ?? -Infinity);
     this.turnedAt = context.clock.now();
@@ -208,9 +210,15 @@ export class Processor {
     for (;;) {
       const need = runner.run(budget);
       if (need.kind === 'settled') return need.nextTimer;
-      if (need.kind === 'keys') await keys.load(need.step, need.keys);
-      else if (need.kind === 'marks') await keys.loadMarked(need.step, need.mark);
-      else await makeCalls(this.context, need.calls);
+      if (need.kind === 'calls') {
+        await makeCalls(this.context, need.calls);
+        continue;
+      }
+      const loading =
+        need.kind === 'keys'
+          ? keys.load(need.step, need.keys)
+          : keys.loadMarked(need.step, need.mark);
+      await this.gauges.waitingFor('keys from the state store', loading);
     }
   }
 

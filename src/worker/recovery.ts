@@ -79,7 +79,7 @@ export async function recover(
   invariant(state, 'a worker owns the state under a manifest of its own plan');
   const watermarks = progress && watermarksOf(progress);
   const runner = createRunner(plan, { manifest: state, watermarks, log: context.log });
-  const keys = new KeyCache(context, runner, state, steps, plan);
+  const keys = new KeyCache(context, runner, state, steps, plan, progress?.sizes ?? {});
   await keys.recover(overlays);
 
   // Had another worker taken over meanwhile, what was read could be a mix of its state and ours.

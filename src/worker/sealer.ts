@@ -4,6 +4,7 @@ import type { Plan } from '../model/plan.js';
 import type { Context } from './context.js';
 import type { Tally } from './counts.js';
 import { DEAD_LETTER_TABLE, deadLetterRows } from './dead-letter-table.js';
+import type { Gauges } from './gauges.js';
 import type { Intake } from './intake/intake.js';
 import { invariant } from './invariant.js';
 import { encodeEntry, encodeRows, type RowBytes, type RowRange } from './journal/entry.js';
@@ -32,6 +33,7 @@ export class Sealer {
     private readonly holdings: Holdings,
     private readonly intake: Intake,
     private readonly tally: Tally,
+    private readonly gauges: Gauges,
   ) {
     this.lanes = new Map(plan.sinks.map(({ name, to }) => [name, laneOf(to)]));
   }
@@ -54,12 +56,15 @@ export class Sealer {
     const now = (this.notedAt = this.context.clock.now());
     const changes = runner.takeChanges();
     const letters = [...this.setAside.splice(0), ...changes.deadLetters];
-    const frontiers = this.intake.frontiers();
-    const progress = progressAfter(control.progress, changes.watermarks, frontiers, ids.runningMs);
     const receipt = this.intake.seal();
     const count = this.takeCounts(changes, letters);
     const sealedKeys = keys.seal(changes.keys);
     const sealedIds = ids.seal();
+    const progress = progressAfter(control.progress, changes.watermarks, {
+      frontiers: this.intake.frontiers(),
+      runningMs: ids.runningMs,
+      sizes: keys.sizes(),
+    });
     const { outputs, rows } = this.numberRows(changes, letters, now);
 
     const weight = changes.keys.length + sealedIds.ids.bytes.length + outputs.length;
@@ -79,8 +84,9 @@ export class Sealer {
         sealedKeys.carried(position);
         sealedIds.carried(position);
       },
-      landed(position) {
+      landed: (position) => {
         outbox.add(outputs, rows, position);
+        this.gauges.committed(position, receipt.times);
         receipt.committed();
         count();
       },

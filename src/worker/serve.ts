@@ -2,6 +2,8 @@ import type { Plan } from '../model/plan.js';
 import { type Context, narrowed } from './context.js';
 import type { Tally } from './counts.js';
 import { CrashWatch } from './crash-watch.js';
+import type { Figures } from './figures.js';
+import { Gauges } from './gauges.js';
 import { seedIds } from './ids/id-seeds.js';
 import { FileIntake, type FileRun } from './intake/file-intake.js';
 import type { Intake } from './intake/intake.js';
@@ -21,6 +23,9 @@ export interface Job {
   readonly files: FileRun | undefined;
   readonly tally: Tally;
   readonly shutdown: Shutdown;
+  readonly startedAt: number;
+  /** Set while this worker owns the state and has started. */
+  figures?: () => Figures;
 }
 
 /** Does the job as the owner: recovers, seeds, processes, and winds down. */
@@ -97,15 +102,19 @@ async function start(
 
 async function process(
   context: Context,
-  { plan, files, tally, shutdown }: Job,
+  job: Job,
   holdings: Holdings,
   intake: Intake,
   crashed: boolean,
 ): Promise<void> {
   const { scope, clock, log } = context;
-  const sealer = new Sealer(context, plan, holdings, intake, tally);
+  const { plan, files, tally, shutdown, startedAt } = job;
+  const gauges = new Gauges(context, plan, holdings, intake, { counts: tally.counts, startedAt });
+  holdings.committer.figures = job.figures = () => gauges.figures(undefined);
+  void holdings.committer.announce().catch(() => undefined);
+  const sealer = new Sealer(context, plan, holdings, intake, tally, gauges);
   const watch = new CrashWatch(holdings.control, holdings.committer, clock.now(), crashed);
-  const processor = new Processor(context, holdings, intake, sealer, watch);
+  const processor = new Processor(context, holdings, intake, sealer, watch, gauges);
   scope.spawn(async () => {
     await scope.until(() => shutdown.asked);
     intake.stop();

@@ -16,4 +16,5 @@ export interface Services {
   readonly openFile: (file: FileResource) => Promise<InputFile>;
   readonly clock: Clock;
   readonly log: Log;
+  readonly measureProcess?: () => { readonly rssBytes: number; readonly cpuMs: number };
 }

@@ -15,3 +15,8 @@ export const systemClock: Clock = {
   },
   token: () => randomBytes(12).toString('hex'),
 };
+
+export function measureProcess(): { rssBytes: number; cpuMs: number } {
+  const { user, system } = process.cpuUsage();
+  return { rssBytes: process.memoryUsage.rss(), cpuMs: (user + system) / 1000 };
+}

@@ -5,6 +5,7 @@ import type { Plan } from '../model/plan.js';
 import { type Context, persist } from './context.js';
 import type { Counts } from './counts.js';
 import { DEAD_LETTER_TABLE } from './dead-letter-table.js';
+import type { Figures } from './figures.js';
 import type { FileRun } from './intake/file-intake.js';
 import type { Control } from './journal/control.js';
 import { nextManifest } from './manifest.js';
@@ -38,7 +39,13 @@ export class Worker {
     const scope = new Scope(services.clock);
     this.context = { ...services, settings, scope };
     const tally = { counts: this.counts, onDeadLetter: onDeadLetter ?? (() => undefined) };
-    this.job = { plan, files, tally, shutdown: new Shutdown(scope) };
+    this.job = {
+      plan,
+      files,
+      tally,
+      shutdown: new Shutdown(scope),
+      startedAt: services.clock.now(),
+    };
   }
 
   /** Resolves when the files are done and all rows are delivered, or after `stop`. */
@@ -54,6 +61,7 @@ export class Worker {
         const outcome = await holdOwnership(context, claim, (working, committer) =>
           serve(working, job, claim, committer),
         );
+        job.figures = undefined;
         if (outcome === 'released') return;
         context.log.warn('Another worker has taken over. Standing by');
       }
@@ -63,6 +71,11 @@ export class Worker {
     } finally {
       context.scope.end();
     }
+  }
+
+  /** Undefined on a standby, and while starting. */
+  figures(): Figures | undefined {
+    return this.job.figures?.();
   }
 
   /** Commits, acknowledges and releases ownership. `run` then resolves within 6 s. */

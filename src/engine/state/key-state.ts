@@ -40,6 +40,8 @@ export class KeyState {
   bytes = 0;
   /** Whether the store has it on its list of changed keys. */
   listed = false;
+  /** See `KeyChange.events`. */
+  events = 0;
 
   readonly #store: KeyStore;
   readonly #root: Scope;

@@ -53,7 +53,14 @@ export class KeyStore {
       key.listed = false;
       const entries = key.takeChanges();
       if (entries.length === 0) continue;
-      into.push({ step: this.step, key: key.name, entries, marks: key.marks() });
+      into.push({
+        step: this.step,
+        key: key.name,
+        entries,
+        marks: key.marks(),
+        events: key.events,
+      });
+      key.events = 0;
     }
     this.#changed = [];
   }

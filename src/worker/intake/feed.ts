@@ -1,3 +1,4 @@
+import { messageOf } from '../../avro/errors.js';
 import { type Context, persist } from '../context.js';
 import type { Frontier } from '../journal/progress.js';
 import type { Delivery, Subscription } from '../ports/messaging.js';
@@ -6,6 +7,8 @@ import { SourceWatermark } from './source-watermark.js';
 
 const MESSAGES_PER_PULL = 1000;
 const PROBE_MS = 1000;
+/** Cloud Monitoring takes a sample once a minute. */
+const BACKLOG_MS = 60_000;
 const RECONNECT_MS = 5000;
 /** Keeps a server that answers pulls at once, with nothing, from being asked in a tight loop. */
 const EMPTY_PULL_PAUSE_MS = 20;
@@ -15,6 +18,7 @@ export class Feed {
   readonly queue: Delivery[] = [];
   readonly loans: Loans;
   readonly watermark: SourceWatermark;
+  failingSince = Infinity;
   private answeredAt = -Infinity;
   /** Since when a pull has been waiting with no reply. */
   private pullingSince = Infinity;
@@ -47,6 +51,7 @@ export class Feed {
     for (let i = 0; i < pulls; i++) scope.spawn(() => this.keepPulling());
     scope.spawn(() => this.keepProbing());
     scope.spawn(() => this.loans.keepExtending());
+    if (this.subscription.backlogStart) scope.spawn(() => this.keepWatchingBacklog());
   }
 
   stop(): void {
@@ -98,6 +103,19 @@ export class Feed {
     }
   }
 
+  private async keepWatchingBacklog(): Promise<void> {
+    const { scope, log } = this.context;
+    for (; ; await scope.sleep(BACKLOG_MS)) {
+      try {
+        const start = await scope.call(async () => this.subscription.backlogStart?.());
+        if (start !== undefined) this.watermark.backlogStartsAt(start);
+      } catch (error) {
+        if (scope.reason) throw scope.reason;
+        log.debug("The backlog's age is not known", { error: messageOf(error) });
+      }
+    }
+  }
+
   private mayAsk(): boolean {
     return !this.stopped && this.loans.room > 0;
   }
@@ -110,6 +128,7 @@ export class Feed {
         // The reply that did not come may have had messages in it.
         this.watermark.expectRedelivery(this.context.clock.now());
         if (this.stopped) return [];
+        this.failingSince = Math.min(this.failingSince, this.context.clock.now());
         this.reconnect();
         throw error;
       }
@@ -126,7 +145,8 @@ export class Feed {
 
   private receive(deliveries: readonly Delivery[]): void {
     this.answeredAt = this.context.clock.now();
-    this.watermark.answered(this.answeredAt);
+    this.failingSince = Infinity;
+    this.watermark.answered(this.answeredAt, deliveries.length);
     this.loans.add(deliveries);
     for (const delivery of deliveries) this.queue.push(delivery);
     this.context.scope.notify();

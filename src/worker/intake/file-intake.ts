@@ -33,6 +33,7 @@ export class FileIntake implements Intake {
   readonly redelivers = false;
   readonly redeliveryMs = 0;
   readonly caughtUp = false;
+  readonly failingSince = Infinity;
   ended = false;
   private batch: Batch | undefined;
   /** The sources that have rows still to come. */
@@ -96,6 +97,14 @@ export class FileIntake implements Intake {
     return Array.from(this.newest, ([source, newest]) => ({ source, newest, quietMs: 0 }));
   }
 
+  heldBackBy(): string {
+    return this.run.maxDelayMs === undefined ? 'the files, until they end' : 'the delay allowed';
+  }
+
+  figures(): [] {
+    return [];
+  }
+
   seal(): Receipt {
     const writes = Array.from(this.unsealed, ([id, rows]): Write => ({
       collection: FILES,
@@ -104,7 +113,7 @@ export class FileIntake implements Intake {
       fields: { format: FORMAT, rows },
     }));
     this.unsealed.clear();
-    return { writes, committed: () => undefined };
+    return { writes, times: [], committed: () => undefined };
   }
 
   stop(): void {

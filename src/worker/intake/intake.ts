@@ -1,4 +1,5 @@
 import type { Input } from '../../engine/input.js';
+import type { SourceFigures } from '../figures.js';
 import type { Frontier } from '../journal/progress.js';
 import type { Write } from '../ports/document-store.js';
 
@@ -12,6 +13,8 @@ export interface Chunk {
 export interface Receipt {
   /** Must land together with the inputs' effects. */
   readonly writes: readonly Write[];
+  /** The event times by which lag is measured. */
+  readonly times: readonly number[];
   committed(): void;
 }
 
@@ -24,6 +27,8 @@ export interface Intake {
   /** Whether there is reason to think that no old input is still to come. */
   readonly caughtUp: boolean;
   readonly hasInputs: boolean;
+  /** Since when its service has failed to answer. Infinity while it answers. */
+  readonly failingSince: number;
   /** Whether there will be no more inputs. */
   readonly ended: boolean;
 
@@ -38,6 +43,9 @@ export interface Intake {
   /** How far the watermark may go, once the consumed inputs have been processed. */
   watermark(): number;
   frontiers(): readonly Frontier[];
+  /** What keeps the watermark where it is, in words. */
+  heldBackBy(): string;
+  figures(): readonly SourceFigures[];
   /** Covers the inputs consumed since the last call. */
   seal(): Receipt;
 

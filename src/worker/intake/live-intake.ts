@@ -1,6 +1,7 @@
 import type { Input } from '../../engine/input.js';
 import type { SourceResource } from '../../model/resources.js';
 import { type Context, persist } from '../context.js';
+import type { SourceFigures } from '../figures.js';
 import { invariant } from '../invariant.js';
 import type { Frontier } from '../journal/progress.js';
 import { Feed } from './feed.js';
@@ -20,6 +21,7 @@ export class LiveIntake implements Intake {
   readonly redelivers = true;
   readonly ended = false;
   private readonly taps: Tap[] = [];
+  private readonly times: number[] = [];
   private turn = 0;
   private now = 0;
 
@@ -52,6 +54,10 @@ export class LiveIntake implements Intake {
     return this.taps.every(({ feed }) => feed.watermark.isCaughtUp(now));
   }
 
+  get failingSince(): number {
+    return Math.min(...this.taps.map(({ feed }) => feed.failingSince));
+  }
+
   get hasInputs(): boolean {
     return this.taps.some(({ feed }) => feed.queue.length > 0);
   }
@@ -72,12 +78,13 @@ export class LiveIntake implements Intake {
 
   observe(
     _source: string,
-    { publishTime = Infinity }: Input,
+    { publishTime = this.now }: Input,
     time: number,
     watermark: number,
   ): void {
     if (time < watermark) return;
-    this.current().feed.watermark.observe(this.now, Math.min(time, publishTime));
+    this.times.push(time);
+    this.current().feed.watermark.observe(this.now, time, publishTime);
   }
 
   consume(count: number): void {
@@ -90,14 +97,14 @@ export class LiveIntake implements Intake {
   }
 
   watermark(): number {
-    if (!this.caughtUp) return -Infinity;
     const now = this.context.clock.now();
     let lowestBusy = Infinity;
     let highestIdle = -Infinity;
     for (const tap of this.taps) {
       const { queue, watermark } = tap.feed;
       if (queue.length === 0) tap.estimate = watermark.estimate(now);
-      if (queue.length === 0 && watermark.idle) highestIdle = Math.max(highestIdle, tap.estimate);
+      if (queue.length === 0 && watermark.idle && watermark.isCaughtUp(now))
+        highestIdle = Math.max(highestIdle, tap.estimate);
       else lowestBusy = Math.min(lowestBusy, tap.estimate);
     }
     return (lowestBusy < Infinity ? lowestBusy : highestIdle) - this.context.settings.maxDelayMs;
@@ -107,6 +114,29 @@ export class LiveIntake implements Intake {
     return this.taps.flatMap(({ feed }) => feed.watermark.frontier ?? []);
   }
 
+  heldBackBy(): string {
+    const now = this.context.clock.now();
+    for (const { feed } of this.taps) {
+      const why = feed.watermark.whyHeld(now);
+      if (why) return `${feed.source}: ${why}`;
+    }
+    const busy = this.taps.filter(({ feed }) => !feed.watermark.idle);
+    const [slowest] = busy.sort((a, b) => (a.estimate < b.estimate ? -1 : 1));
+    if (slowest) return `${slowest.feed.source}: its oldest recent event, and the delay allowed`;
+    return this.frontiers().length > 0 ? 'nothing: all is quiet' : 'no event has come yet';
+  }
+
+  figures(): SourceFigures[] {
+    const now = this.context.clock.now();
+    return this.taps.map(({ feed: { source, loans, watermark } }) => ({
+      name: source,
+      held: loans.count,
+      backlogAgeMs: watermark.backlogAgeMs,
+      caughtUp: watermark.isCaughtUp(now),
+      idle: watermark.idle,
+    }));
+  }
+
   seal(): Receipt {
     const sealed = this.taps.map((tap) => ({
       loans: tap.feed.loans,
@@ -114,6 +144,7 @@ export class LiveIntake implements Intake {
     }));
     return {
       writes: [],
+      times: this.times.splice(0),
       committed() {
         for (const { loans, receipts } of sealed) loans.acknowledge(receipts);
       },

@@ -29,6 +29,10 @@ export class Loans {
     private readonly borrower: Borrower,
   ) {}
 
+  get count(): number {
+    return this.held.size;
+  }
+
   /** How many more messages may be taken. */
   get room(): number {
     const { heldMessages, heldBytes } = this.context.settings.limits;

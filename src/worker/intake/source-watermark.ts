@@ -9,10 +9,12 @@ const IDLE_MS = 10_000;
 
 /**
  * Estimates how far event time has come on one subscription: to the oldest event among recent
- * messages, and on from the newest by the time for which it has been quiet. It gives no estimate
- * while Pub/Sub may have older messages still to bring.
+ * messages, and on from the newest by the time for which it has been quiet. While Pub/Sub may
+ * have older messages still to bring, it stays behind the backlog's start, or gives no estimate.
  */
 export class SourceWatermark {
+  /** How long the latest message had waited. */
+  backlogAgeMs = 0;
   private newest: number;
   private quietMs: number;
   /** As `quietMs`, but only what this worker has seen for itself. */
@@ -20,6 +22,11 @@ export class SourceWatermark {
   private readonly recent: { at: number; oldest: number }[] = [];
   private answeredAt = -Infinity;
   private holdUntil = -Infinity;
+  private holdReason = '';
+  /** The service's word that nothing published before this is unacknowledged. */
+  private backlogStart = -Infinity;
+  /** The most by which an event's time has been behind its publish time, of late. */
+  private readonly behind = { now: -Infinity, before: -Infinity };
 
   constructor(
     private readonly source: string,
@@ -41,7 +48,8 @@ export class SourceWatermark {
   }
 
   /** Pub/Sub has answered, with messages or with none. */
-  answered(now: number): void {
+  answered(now: number, messages: number): void {
+    if (messages === 0) this.backlogAgeMs = 0;
     const gap = now - this.answeredAt;
     if (gap > STALL_MS) {
       this.expectRedelivery(now);
@@ -54,16 +62,25 @@ export class SourceWatermark {
 
   /** Messages may be on loan to no one, and will come when their leases lapse. */
   expectRedelivery(now: number): void {
-    this.hold(now + this.leaseMs + RECENT_MS);
+    this.hold(now + this.leaseMs + RECENT_MS, 'messages that were on loan may still come again');
   }
 
   /** Any message, as it is taken for processing. */
   delivered(now: number, publishTime: number): void {
-    if (now - publishTime > RECENT_MS) this.hold(now + RECENT_MS);
+    this.backlogAgeMs = Math.max(now - publishTime, 0);
+    if (this.backlogAgeMs > RECENT_MS) this.hold(now + RECENT_MS, 'a backlog is being drained');
   }
 
-  /** An event that is not late. `time` is at most its publish time. */
-  observe(now: number, time: number): void {
+  backlogStartsAt(publishTime: number): void {
+    this.backlogStart = publishTime;
+    this.behind.before = this.behind.now;
+    this.behind.now = -Infinity;
+  }
+
+  /** An event that is not late. */
+  observe(now: number, eventTime: number, publishTime: number): void {
+    const time = Math.min(eventTime, publishTime);
+    this.behind.now = Math.max(this.behind.now, publishTime - time);
     let bucket = this.recent[this.recent.length - 1];
     if (!bucket || now - bucket.at >= BUCKET_MS) {
       // Starting from the frontier keeps the first message of a burst from speaking for those behind it.
@@ -75,19 +92,30 @@ export class SourceWatermark {
   }
 
   isCaughtUp(now: number): boolean {
-    return this.answeredAt >= this.holdUntil && now - this.answeredAt <= STALL_MS;
+    return this.whyHeld(now) === undefined;
   }
 
-  /** To be trusted only while caught up, and with no message waiting to be observed. */
+  whyHeld(now: number): string | undefined {
+    if (now - this.answeredAt > STALL_MS) return 'Pub/Sub is not being asked, or is not answering';
+    return this.answeredAt < this.holdUntil ? this.holdReason : undefined;
+  }
+
+  /** To be trusted only with no message waiting to be observed. */
   estimate(now: number): number {
     const { recent, answeredAt } = this;
     while (recent[0] && answeredAt - recent[0].at > RECENT_MS + BUCKET_MS) recent.shift();
     let estimate = Math.min(this.newest + this.quietMs, now);
     for (const { oldest } of recent) estimate = Math.min(estimate, oldest);
-    return estimate;
+    if (this.isCaughtUp(now)) return estimate;
+    // In a backlog only the service knows how old a message may be. Its events are taken to be no
+    // further behind their publish times than those seen since its last but one word.
+    const behind = Math.max(this.behind.now, this.behind.before);
+    return behind < 0 ? -Infinity : Math.min(estimate, this.backlogStart - behind);
   }
 
-  private hold(until: number): void {
-    this.holdUntil = Math.max(this.holdUntil, until);
+  private hold(until: number, reason: string): void {
+    if (until < this.holdUntil) return;
+    this.holdUntil = until;
+    this.holdReason = reason;
   }
 }

@@ -1,4 +1,5 @@
 import type { Context } from '../context.js';
+import { type Figures, figuresText } from '../figures.js';
 import { invariant } from '../invariant.js';
 import type { Fields, Write } from '../ports/document-store.js';
 import { Batch } from './batch.js';
@@ -9,6 +10,9 @@ import { Ring } from './ring.js';
 import { cutIntoSlots, type Span } from './slots.js';
 
 const BEATS_PER_TAKEOVER = 3;
+/** However patient a standby is, people who watch the figures are not. */
+const LONGEST_BEAT_MS = 5000;
+const FIGURES_MS = 500;
 
 /** Something that needs journal entries until it has stored or delivered their contents. */
 export interface Holder {
@@ -41,6 +45,10 @@ interface Outgoing {
 /** The owner's only writer. It has one batch in flight: an entry, write-backs, a heartbeat, or all three. */
 export class Committer {
   readonly ring: Ring;
+  /** Since when a batch has been in flight. Infinity if none is. */
+  sendingSince = Infinity;
+  /** Gives what each heartbeat tells others. */
+  figures: (() => Figures) | undefined;
   private draining = false;
   private readonly errands: ((batch: Batch) => readonly Write[])[] = [];
   /** Absent until the journal has been read, since only then is it known what may go. */
@@ -49,6 +57,7 @@ export class Committer {
   private lastBeatAt: number;
   /** When the last heartbeat that landed was sent. */
   private heardAt: number;
+  private figuredAt = -Infinity;
   private savesAsked = 0;
   private savesLanded = 0;
   private writeBackWaiting = false;
@@ -105,6 +114,12 @@ export class Committer {
     return this.context.scope.until(() => this.savesLanded >= asked);
   }
 
+  /** As `save`, with fresh figures. */
+  announce(): Promise<void> {
+    this.figuredAt = -Infinity;
+    return this.save();
+  }
+
   saveSoon(): number {
     this.savesAsked++;
     this.context.scope.notify();
@@ -132,10 +147,12 @@ export class Committer {
         await scope.until(() => this.dueAt() < wakeAt, wakeAt - clock.now());
         continue;
       }
+      this.sendingSince = clock.now();
       const outgoing = this.writeBackWaiting ? undefined : this.writable();
       if (outgoing) await this.fence.lookAhead(this.control.head, outgoing.span.end);
       const isLast = last();
       await this.fence.commit(this.nextBatch(outgoing, isLast));
+      this.sendingSince = Infinity;
       scope.notify();
       if (isLast) return;
     }
@@ -199,7 +216,11 @@ export class Committer {
   private addControl(batch: Batch): void {
     const asked = this.savesAsked;
     const sentAt = (this.lastBeatAt = this.context.clock.now());
-    batch.add([this.fence.controlWrite(batch, this.control)], 0);
+    // Saves that come thick and fast keep the last figures, which take a pass over the cache to make.
+    const isFresh = this.control.owner && sentAt - this.figuredAt < FIGURES_MS;
+    const figures = isFresh ? undefined : this.figures?.();
+    if (figures) this.figuredAt = sentAt;
+    batch.add([this.fence.controlWrite(batch, this.control, figures && figuresText(figures))], 0);
     batch.whenLanded(() => {
       this.savesLanded = asked;
       this.heardAt = sentAt;
@@ -223,7 +244,8 @@ export class Committer {
   }
 
   private beatAt(): number {
-    return this.lastBeatAt + this.context.settings.takeoverMs / BEATS_PER_TAKEOVER;
+    const { takeoverMs } = this.context.settings;
+    return this.lastBeatAt + Math.min(takeoverMs / BEATS_PER_TAKEOVER, LONGEST_BEAT_MS);
   }
 
   private newBatch(): Batch {

@@ -1,4 +1,5 @@
 import { persist, type StoreContext } from '../context.js';
+import type { Figures } from '../figures.js';
 import type { Address, Version } from '../ports/document-store.js';
 import type { Limits } from '../settings.js';
 import { parseBody } from '../stored-format.js';
@@ -75,11 +76,19 @@ export function newControl(origin: string, { ringSlots, idsPerBlock }: Limits): 
 export interface StoredControl {
   readonly control: Control;
   readonly version: Version;
+  /** The last that any owner gave. */
+  readonly figures: () => Figures | undefined;
 }
 
 export async function readControl(context: StoreContext): Promise<StoredControl | undefined> {
   const [document] = await persist(context, 'The state store', () =>
     context.store.read(CONTROL.collection, [CONTROL.id]),
   );
-  return document && { control: parseBody<Control>(document), version: document.version };
+  if (!document) return undefined;
+  const text = document.fields['figures'];
+  return {
+    control: parseBody<Control>(document),
+    version: document.version,
+    figures: () => (typeof text === 'string' && text ? (JSON.parse(text) as Figures) : undefined),
+  };
 }

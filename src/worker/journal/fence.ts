@@ -59,8 +59,10 @@ export class Fence {
     return { ...slotAddress(this.ringSlots, position), op: 'set', fields: { position, token } };
   }
 
-  controlWrite({ token }: Batch, control: Control): Write {
-    return this.conditional(CONTROL, { format: FORMAT, body: JSON.stringify(control), token });
+  /** Without `figures`, the last ones stay. */
+  controlWrite({ token }: Batch, control: Control, figures?: string): Write {
+    const fields = { format: FORMAT, body: JSON.stringify(control), token };
+    return this.conditional(CONTROL, figures === undefined ? fields : { ...fields, figures });
   }
 
   /** Sends the same batch until its fate is known. Throws Fenced unless it landed. */

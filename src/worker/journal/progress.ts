@@ -11,6 +11,12 @@ export interface Frontier {
   readonly quietMs: number;
 }
 
+export interface StateSize {
+  keys: number;
+  timers: number;
+  bytes: number;
+}
+
 /** The small state that belongs to no key. Each journal entry, and the control document, has it whole. */
 export interface Progress {
   /** Counts up, so that the latest can be told. */
@@ -21,6 +27,8 @@ export interface Progress {
   readonly frontiers: readonly Frontier[];
   /** The clock by which ids expire. */
   readonly runningMs: number;
+  /** By the step's number. */
+  readonly sizes: Readonly<Record<number, StateSize>>;
 }
 
 function storedTime(time: number): StoredTime {
@@ -31,16 +39,14 @@ function storedTime(time: number): StoredTime {
 export function progressAfter(
   previous: Progress | undefined,
   { input, steps, latestEvent }: Watermarks,
-  frontiers: readonly Frontier[],
-  runningMs: number,
+  rest: Pick<Progress, 'frontiers' | 'runningMs' | 'sizes'>,
 ): Progress {
   return {
     serial: (previous?.serial ?? 0) + 1,
     watermark: storedTime(input),
     stepWatermarks: Object.entries(steps).map(([step, time]) => [step, storedTime(time)]),
     latestEvent,
-    frontiers,
-    runningMs,
+    ...rest,
   };
 }
 

@@ -1,13 +1,16 @@
-import { smallValues } from '../../engine/inspect.js';
+import { smallValues, timerCounter } from '../../engine/inspect.js';
 import type { StateManifest } from '../../engine/manifest.js';
 import type { KeyChange, MarkKind, Runner } from '../../engine/protocol.js';
 import type { Plan } from '../../model/plan.js';
 import { type Context, persist } from '../context.js';
+import type { KeyFigures } from '../figures.js';
 import { invariant } from '../invariant.js';
 import type { Batch } from '../journal/batch.js';
 import type { Holder } from '../journal/committer.js';
 import type { JournalledChange } from '../journal/entry.js';
+import type { Progress, StateSize } from '../journal/progress.js';
 import type { Manifest } from '../manifest.js';
+import { KeyCensus, Leaders } from './key-census.js';
 import { KEYS, keyWrites, readKeys } from './key-documents.js';
 import { holdBytes, KeyImage, type Overlays } from './key-image.js';
 import { type CachedKey, StepKeys } from './step-keys.js';
@@ -18,6 +21,8 @@ const WRITE_BACK_SHARE = 0.75;
 const CROWDED_SHARE = 0.9;
 /** A key whose `writeBack` time is this near rides with a commit, and spares a batch of its own. */
 const EARLY_SHARE = 0.75;
+/** At a steady rate, a key's fading count settles at its events in this time. */
+const BUSY_MS = 60_000;
 
 /** The keys that the engine holds, each with its committed image. Only a written-back key may leave. */
 export class KeyCache implements Holder {
@@ -26,6 +31,7 @@ export class KeyCache implements Holder {
   private readonly clean = new Set<CachedKey>();
   private readonly all = { keys: 0, bytes: 0 };
   private readonly dirty = { keys: 0, bytes: 0 };
+  private fadedAt: number;
 
   constructor(
     private readonly context: Context,
@@ -33,10 +39,13 @@ export class KeyCache implements Holder {
     private readonly state: StateManifest,
     steps: Manifest['steps'],
     plan: Plan,
+    sizes: Progress['sizes'],
   ) {
+    this.fadedAt = context.clock.now();
     this.steps = steps.map(({ name, number }) => {
       const writeBackMs = plan.keyedSteps.find((step) => step.name === name)?.writeBackMs;
-      return new StepKeys(context, runner, name, number, writeBackMs ?? Infinity);
+      const census = new KeyCensus(sizes[number], timerCounter(state, name));
+      return new StepKeys(context, runner, name, number, writeBackMs ?? Infinity, census);
     });
   }
 
@@ -79,10 +88,12 @@ export class KeyCache implements Holder {
     changes: JournalledChange[];
     carried(position: number): void;
   } {
-    const sealed = changes.map(({ step, key, entries, marks }) => {
+    const sealed = changes.map(({ step, key, entries, marks, events }) => {
       const cached = this.step(step).cached.get(key);
       invariant(cached, 'the engine changes only keys that it was given');
       cached.ahead = true;
+      cached.events += events;
+      cached.step.census.count(cached.image, entries);
       return { step: cached.step.number, key, entries, marks, cached };
     });
     return {
@@ -107,6 +118,32 @@ export class KeyCache implements Holder {
       this.all.keys--;
       this.all.bytes -= cached.image.bytes;
     }
+  }
+
+  sizes(): Progress['sizes'] {
+    return Object.fromEntries(this.steps.map(({ number, census }) => [number, { ...census.size }]));
+  }
+
+  sizeOf(name: string): StateSize | undefined {
+    const size = this.steps.find((step) => step.name === name)?.census.size;
+    return size && { ...size };
+  }
+
+  /** The largest and the busiest of the keys in memory. */
+  leaders(): { largestKeys: KeyFigures[]; busiestKeys: KeyFigures[] } {
+    const now = this.context.clock.now();
+    const fading = Math.exp(Math.min(this.fadedAt - now, 0) / BUSY_MS);
+    this.fadedAt = now;
+    const [largest, busiest] = [new Leaders(), new Leaders()];
+    for (const { name, cached: keys } of this.steps) {
+      for (const cached of keys.values()) {
+        const { key, bytes, entries } = cached.image;
+        if (entries.size > 0) largest.offer(name, key, bytes);
+        busiest.offer(name, key, Math.round(cached.events));
+        cached.events *= fading;
+      }
+    }
+    return { largestKeys: largest.list(), busiestKeys: busiest.list() };
   }
 
   oldest(): number {
@@ -193,7 +230,7 @@ export class KeyCache implements Holder {
 
   private admit(step: StepKeys, image: KeyImage): CachedKey {
     invariant(!step.cached.has(image.key), 'a key is loaded only once');
-    const cached = { step, image, dirtyFrom: -1, dirtyAt: 0, ahead: false };
+    const cached = { step, image, dirtyFrom: -1, dirtyAt: 0, ahead: false, events: 0 };
     step.cached.set(image.key, cached);
     this.clean.add(cached);
     this.all.keys++;

@@ -12,6 +12,10 @@ export const holdBytes = (bytes: Uint8Array): HeldBytes => asBuffer(bytes).toStr
 
 const ENTRY_OVERHEAD_BYTES = 8;
 
+export function entryBytes(name: string, value: HeldBytes | Uint8Array | undefined): number {
+  return value === undefined ? 0 : name.length + value.length + ENTRY_OVERHEAD_BYTES;
+}
+
 /** A key's committed state in one step, encoded. */
 export class KeyImage {
   readonly entries = new Map<string, HeldBytes>();
@@ -30,14 +34,9 @@ export class KeyImage {
   }
 
   put(name: string, value: HeldBytes | undefined): void {
-    const old = this.entries.get(name);
-    if (old !== undefined) this.bytes -= name.length + old.length + ENTRY_OVERHEAD_BYTES;
-    if (value === undefined) {
-      this.entries.delete(name);
-    } else {
-      this.entries.set(name, value);
-      this.bytes += name.length + value.length + ENTRY_OVERHEAD_BYTES;
-    }
+    this.bytes += entryBytes(name, value) - entryBytes(name, this.entries.get(name));
+    if (value === undefined) this.entries.delete(name);
+    else this.entries.set(name, value);
   }
 
   /** The entries as the engine takes them. */

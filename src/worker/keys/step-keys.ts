@@ -1,6 +1,7 @@
 import { MARK_KINDS, type MarkKind, type Runner } from '../../engine/protocol.js';
 import { type Context, persist } from '../context.js';
 import type { MarkCursor } from '../ports/document-store.js';
+import type { KeyCensus } from './key-census.js';
 import { imageFrom, keyIn, KEYS, markGroup } from './key-documents.js';
 import type { KeyImage } from './key-image.js';
 
@@ -12,6 +13,8 @@ export interface CachedKey {
   dirtyAt: number;
   /** Whether the engine has handed over changes that the image does not have yet. */
   ahead: boolean;
+  /** Its recent events. The count fades with time. */
+  events: number;
 }
 
 const END: MarkCursor = { time: Infinity, id: '' };
@@ -32,6 +35,7 @@ export class StepKeys {
     readonly name: string,
     readonly number: number,
     readonly writeBackMs: number,
+    readonly census: KeyCensus,
   ) {}
 
   oldestDirty(): CachedKey | undefined {

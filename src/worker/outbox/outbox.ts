@@ -20,6 +20,7 @@ export interface EntryOutputs {
 
 /** Committed rows on their way out, in one lane for each destination. They are never computed again. */
 export class Outbox implements Holder {
+  onProgress: (() => void) | undefined;
   private readonly routes = new Map<string, Route>();
   private readonly rejections: Rejections;
 
@@ -57,6 +58,12 @@ export class Outbox implements Holder {
     let bytes = 0;
     for (const { lane } of this.routes.values()) bytes += lane.queue.bytes;
     return bytes > this.context.settings.limits.outboxBytes;
+  }
+
+  get waitingRows(): number {
+    let rows = 0;
+    for (const { lane } of this.routes.values()) rows += lane.queue.end - lane.state.row;
+    return rows;
   }
 
   get delivered(): boolean {
@@ -107,6 +114,7 @@ export class Outbox implements Holder {
   private tidy(): void {
     this.rejections.tidy();
     for (const [name, { lane }] of this.routes) lane.queue.dropBefore(this.neededFrom(name));
+    this.onProgress?.();
     this.context.scope.notify();
   }
 
