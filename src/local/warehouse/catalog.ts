@@ -12,6 +12,8 @@ import { type Database, inTransaction } from './database.js';
 import { Refusal } from './errors.js';
 import { checkColumnChange, checkDefinition, type TableDefinition } from './table-definition.js';
 
+const DUCKDB_NAMES = /^(temp|system|memory|information_schema|pg_catalog)$/i;
+
 export interface Table extends TableDefinition {
   /** Tells it from an earlier table of the same name. */
   readonly id: string;
@@ -29,7 +31,7 @@ export class Catalog {
 
   async datasets(): Promise<string[]> {
     const names = await this.#names(
-      'SELECT schema_name FROM duckdb_schemas() WHERE NOT internal ORDER BY 1',
+      'SELECT schema_name FROM duckdb_schemas() WHERE database_name = current_database() ORDER BY 1',
     );
     return names.filter(isDatasetName);
   }
@@ -46,6 +48,12 @@ export class Catalog {
       throw new Refusal(
         'invalid',
         `Invalid dataset ID ${JSON.stringify(name)}. Use letters, digits and underscores.`,
+      );
+    }
+    if (DUCKDB_NAMES.test(name)) {
+      throw new Refusal(
+        'invalid',
+        `Off Google Cloud, no dataset can be named ${name}: DuckDB uses that name. Choose another.`,
       );
     }
     await this.#change((connection) =>

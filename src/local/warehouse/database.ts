@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { link, mkdir, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import { MillraceError, messageOf } from '../../avro/errors.js';
@@ -110,6 +110,8 @@ async function openInstance(file: string | undefined): Promise<DuckDBInstance> {
   try {
     return await DuckDBInstance.create(file, {
       temp_directory: `${file ?? join(tmpdir(), `millrace-${randomUUID()}`)}.tmp`,
+      // One core is left to the pipeline. DuckDB's threads spin while they wait for each other.
+      threads: String(Math.max(1, availableParallelism() - 1)),
       memory_limit: '1GB',
       // Each checkpoint writes a table's newest rows again, so frequent ones slow appends down.
       checkpoint_threshold: '128MB',

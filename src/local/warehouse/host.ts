@@ -6,7 +6,16 @@ import { errorOf, type Failure } from './wire.js';
 
 export type Started = { readonly serving: true } | InUse | Failure;
 
+export interface ThreadData {
+  readonly folder: string;
+  /** Shared. It becomes 1 once the thread has let go of DuckDB. */
+  readonly closed: Int32Array;
+}
+
+const MAX_EXIT_WAIT_MS = 5000;
 const THREAD = new URL('./host-thread.js', import.meta.url);
+/** Room for one append's rows, so that they die young and are never copied. */
+const YOUNG_HEAP_MB = 96;
 
 /** DuckDB's lock keeps other processes out, but would let this one open a file twice. */
 const held = new Set<string>();
@@ -24,8 +33,23 @@ export async function startHost(folder: string): Promise<Host | InUse> {
 }
 
 async function onNewThread(folder: string, release: () => void): Promise<Host | InUse> {
-  const thread = new Worker(THREAD, { workerData: folder, execArgv: [] });
-  const exited = new Promise<void>((resolve) => thread.once('exit', () => resolve(release())));
+  const closed = new Int32Array(new SharedArrayBuffer(4));
+  const thread = new Worker(THREAD, {
+    workerData: { folder, closed } satisfies ThreadData,
+    execArgv: [],
+    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
+  });
+  // An exit would end the thread in the middle of a DuckDB call, and that aborts the process.
+  const stopAtExit = (): void => {
+    thread.postMessage('stop');
+    Atomics.wait(closed, 0, 0, MAX_EXIT_WAIT_MS);
+  };
+  process.once('exit', stopAtExit);
+  thread.once('exit', () => {
+    process.off('exit', stopAtExit);
+    release();
+  });
+  const exited = new Promise<void>((resolve) => thread.once('exit', () => resolve()));
   const [started] = (await once(thread, 'message')) as [Started];
   if (!('serving' in started)) {
     await exited;

@@ -19,6 +19,15 @@ export function explain(error: unknown, sql: string): unknown {
     const name = tablesIn(sql).find((used) => used.endsWith(`.${table}`)) ?? table;
     return new Refusal('notFound', missingTableMessage(name));
   }
+  // DuckDB takes a missing table named `csv` or `json` for a file.
+  const file = /^Cannot access file "(.+?)"/.exec(text)?.[1];
+  if (file !== undefined) return new Refusal('notFound', missingTableMessage(file));
+  if (text.includes('unnamed struct')) {
+    return new Refusal(
+      'invalidQuery',
+      'Name each field of a STRUCT in the result, as in STRUCT(1 AS a).',
+    );
+  }
   const dataset = /^Schema with name "?(.+?)"? does not exist/.exec(text)?.[1];
   if (dataset !== undefined) return new Refusal('notFound', `Not found: Dataset ${dataset}`);
 

@@ -7,6 +7,8 @@ import { BOOKS, type Database, inTransaction } from './database.js';
 import { BadRow, partitionCheck, type Row, rowFitter } from './row-check.js';
 import { writeRows } from './table-writer.js';
 
+const MAX_CACHED_STREAMS = 1000;
+
 /** How to read rows of some encoding, such as Avro or protobuf. */
 export interface RowFormat<Encoded> {
   readonly columns: readonly Column[];
@@ -32,10 +34,19 @@ interface Stream {
   readonly finalized: boolean;
 }
 
+interface StreamRecord {
+  readonly tableName: string;
+  readonly tableId: string;
+  readonly rowCount: number;
+  readonly finalized: boolean;
+}
+
 /** Committed write streams. Rows and their stream's count commit in one transaction. */
 export class Streams {
   readonly #database: Database;
   readonly #catalog: Catalog;
+  /** An entry is removed before its stream changes, so a failed commit leaves none that is wrong. */
+  readonly #cached = new Map<string, StreamRecord>();
 
   constructor(database: Database, catalog: Catalog) {
     this.#database = database;
@@ -77,12 +88,22 @@ export class Streams {
       }
       const rows = check(stream.table, format, encoded);
       if ('kind' in rows) return rows;
+      const { table } = stream;
+      const rowCount = offset + rows.length;
+      this.#cached.delete(to.stream);
       await inTransaction(connection, async () => {
-        await writeRows(connection, stream.table, rows);
-        await connection.run(`UPDATE ${BOOKS}.streams SET row_count = $1 WHERE id = $2`, [
-          BigInt(offset + rows.length),
-          to.stream,
-        ]);
+        await writeRows(connection, table, rows);
+        // The id is one of ours, since it was found. Binding it would take two more round trips.
+        await connection.run(
+          `UPDATE ${BOOKS}.streams SET row_count = ${rowCount} WHERE id = '${to.stream}'`,
+        );
+      });
+      if (this.#cached.size >= MAX_CACHED_STREAMS) this.#cached.clear();
+      this.#cached.set(to.stream, {
+        tableName: table.name,
+        tableId: table.id,
+        rowCount,
+        finalized: false,
       });
       return { kind: 'appended', offset };
     });
@@ -106,21 +127,30 @@ export class Streams {
   /** Gives the stream's row count, or undefined if it is not found. */
   finalize(id: string): Promise<number | undefined> {
     return this.#database.exclusive(async (connection) => {
+      this.#cached.delete(id);
       await connection.run(`UPDATE ${BOOKS}.streams SET finalized = true WHERE id = $1`, [id]);
       return (await this.#find(connection, id))?.rowCount;
     });
   }
 
   async #find(connection: DuckDBConnection, id: string): Promise<Stream | undefined> {
-    const found = await connection.run(
-      `SELECT table_name, table_id, row_count, finalized FROM ${BOOKS}.streams WHERE id = $1`,
-      [id],
-    );
-    const [name, tableId, rowCount, finalized] = (await found.getRows())[0] ?? [];
-    const table = typeof name === 'string' && (await this.#catalog.findOn(connection, name));
-    if (!table || table.id !== tableId) return undefined;
-    return { table, rowCount: Number(rowCount), finalized: finalized === true };
+    const record = this.#cached.get(id) ?? (await readRecord(connection, id));
+    const table = record && (await this.#catalog.findOn(connection, record.tableName));
+    return table && table.id === record.tableId ? { ...record, table } : undefined;
   }
+}
+
+async function readRecord(
+  connection: DuckDBConnection,
+  id: string,
+): Promise<StreamRecord | undefined> {
+  const found = await connection.run(
+    `SELECT table_name, table_id, row_count, finalized FROM ${BOOKS}.streams WHERE id = $1`,
+    [id],
+  );
+  const [tableName, tableId, rowCount, finalized] = (await found.getRows())[0] ?? [];
+  if (typeof tableName !== 'string' || typeof tableId !== 'string') return undefined;
+  return { tableName, tableId, rowCount: Number(rowCount), finalized: finalized === true };
 }
 
 export function isRowFault(error: unknown): error is Error {

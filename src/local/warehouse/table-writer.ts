@@ -3,6 +3,7 @@ import duckdb, { type Vector } from '@duckdb/node-bindings';
 import type { Cell, Column } from '../../avro/columns.js';
 import { splitTableName } from '../../worker/warehouse/names.js';
 import { duckType, unscaledNumeric } from './column-types.js';
+import { fillStrings } from './string-vector.js';
 import type { Row } from './row-check.js';
 import type { TableDefinition } from './table-definition.js';
 
@@ -86,14 +87,6 @@ function markNulls(vector: Vector, cells: readonly Cell[]): void {
   });
   duckdb.vector_ensure_validity_writable(vector);
   duckdb.copy_data_to_vector_validity(vector, 0, valid.buffer, 0, valid.length);
-}
-
-function fillStrings(vector: Vector, cells: readonly Cell[]): void {
-  cells.forEach((cell, index) => {
-    if (typeof cell === 'string') duckdb.vector_assign_string_element(vector, index, cell);
-    else if (cell instanceof Uint8Array)
-      duckdb.vector_assign_string_element_len(vector, index, cell);
-  });
 }
 
 /** A list vector holds an offset and a length for each list, into one vector of all the items. */

@@ -1,0 +1,68 @@
+import duckdb, { type Vector } from '@duckdb/node-bindings';
+import type { Cell } from '../../avro/columns.js';
+
+/**
+ * The layout of `duckdb_string_t` in DuckDB's C API: a length, then either the bytes themselves, or
+ * the first four of them and a pointer to them all.
+ */
+const ENTRY_BYTES = 16;
+const MAX_INLINE_BYTES = 12;
+const PREFIX_BYTES = 4;
+const POINTER_AT = 8;
+
+const NO_BYTES = new Uint8Array(0);
+
+/**
+ * Fills a VARCHAR or BLOB vector. A native call for each value costs several times as much, so DuckDB
+ * gets all the values as one string, which it then owns, and each entry points into that.
+ */
+export function fillStrings(vector: Vector, cells: readonly Cell[]): void {
+  const { bytes, lengths } = cells.some((cell) => cell instanceof Uint8Array)
+    ? joinBytes(cells as readonly (Uint8Array | null)[])
+    : joinText(cells as readonly (string | null)[]);
+  const address = bytes.length > MAX_INLINE_BYTES ? handOver(vector, bytes) : { low: 0, high: 0 };
+  const entries = new Uint8Array(cells.length * ENTRY_BYTES);
+  const view = new DataView(entries.buffer);
+
+  let start = 0;
+  let entry = 0;
+  for (const length of lengths) {
+    const inline = length <= MAX_INLINE_BYTES;
+    view.setUint32(entry, length, true);
+    for (let at = 0; at < (inline ? length : PREFIX_BYTES); at++) {
+      entries[entry + 4 + at] = bytes[start + at] ?? 0;
+    }
+    if (!inline) {
+      const low = address.low + start;
+      view.setUint32(entry + POINTER_AT, low >>> 0, true);
+      view.setUint32(entry + POINTER_AT + 4, address.high + Math.floor(low / 2 ** 32), true);
+    }
+    start += length;
+    entry += ENTRY_BYTES;
+  }
+  if (start !== bytes.length) throw new Error(`Strings of ${start} bytes became ${bytes.length}.`);
+  duckdb.copy_data_to_vector(vector, 0, entries.buffer, 0, entries.length);
+}
+
+function joinText(texts: readonly (string | null)[]): { bytes: Buffer; lengths: number[] } {
+  const all = texts.join('');
+  const bytes = Buffer.from(all);
+  const isAscii = bytes.length === all.length;
+  const lengths = texts.map((text) =>
+    isAscii ? (text?.length ?? 0) : Buffer.byteLength(text ?? ''),
+  );
+  return { bytes, lengths };
+}
+
+function joinBytes(values: readonly (Uint8Array | null)[]): { bytes: Buffer; lengths: number[] } {
+  const parts = values.map((value) => value ?? NO_BYTES);
+  return { bytes: Buffer.concat(parts), lengths: parts.map(({ length }) => length) };
+}
+
+/** Copies bytes into the vector's own memory, and gives their address there. */
+function handOver(vector: Vector, bytes: Buffer): { low: number; high: number } {
+  duckdb.vector_assign_string_element_len(vector, 0, bytes);
+  const first = Buffer.from(duckdb.vector_get_data(vector, ENTRY_BYTES));
+  if (first.readUInt32LE(0) !== bytes.length) throw new Error('DuckDB did not take the strings.');
+  return { low: first.readUInt32LE(POINTER_AT), high: first.readUInt32LE(POINTER_AT + 4) };
+}
