@@ -7,6 +7,8 @@ export interface JsonRowOptions {
   readonly ignoreUnknown: boolean;
   /** Load files hold a JSON column's value itself. Streamed rows hold its text, as a string. */
   readonly json: 'as value' | 'as text';
+  /** Pub/Sub reads a number for a TIMESTAMP as microseconds, where BigQuery reads seconds. */
+  readonly timesInMicros?: boolean;
 }
 
 /** Reads a JSON object as a table's cells. Throws a BadRow. */
@@ -49,7 +51,8 @@ function valueOf(source: string, column: Column, options: JsonRowOptions): Cell 
   if (source === 'null') return null;
   if (column.fields) return recordOf(source, column.fields, options);
   if (/^[[{]/.test(source)) throw new BadRow(`Field ${column.name} is not a record or an array.`);
-  return cellOfText(textOf(source), column);
+  const isMicros = options.timesInMicros && column.type === 'TIMESTAMP' && !source.startsWith('"');
+  return cellOfText(textOf(source), isMicros ? { ...column, type: 'INT64' } : column);
 }
 
 function textOf(source: string): string {

@@ -64,7 +64,11 @@ function byTopicSchema(
 }
 
 function byTableSchema(config: Config, columns: readonly Column[]): RowFormat<Message> {
-  const options = { ignoreUnknown: config.dropUnknownFields ?? false, json: 'as text' } as const;
+  const options = {
+    ignoreUnknown: config.dropUnknownFields ?? false,
+    json: 'as text',
+    timesInMicros: true,
+  } as const;
   return { columns, read: (message): Row => cellsOfJson(textOf(message), columns, options) };
 }
 

@@ -65,6 +65,8 @@ export async function startStandIn(options: StandInOptions): Promise<StandIn> {
   };
   const projects = new Set<string>();
   const handle = restHandler(routes, (project) => {
+    // Kept in the order of their latest calls.
+    projects.delete(project);
     if (projects.size < MAX_PROJECTS) projects.add(project);
   });
   const answering = new Set<Promise<unknown>>();
@@ -81,7 +83,8 @@ export async function startStandIn(options: StandInOptions): Promise<StandIn> {
     rest.close().closeAllConnections();
     grpc.forceShutdown();
     await Promise.all([copier?.close(), queries.close(), ...answering]);
-    await loads.close();
+    // Those requests may have started jobs.
+    await Promise.all([queries.close(), loads.close()]);
     await core.close();
   }
 

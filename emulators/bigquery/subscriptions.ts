@@ -14,6 +14,7 @@ type Received = protos.google.pubsub.v1.IReceivedMessage;
 const MAX_WARNINGS = 1000;
 const MAX_PULL_MESSAGES = 1000;
 const LIST_EVERY_MS = 500;
+const PROJECTS_PER_TURN = 4;
 const IDLE_PAUSE_MS = 50;
 const DEADLINE_MS = 10_000;
 
@@ -56,11 +57,14 @@ export class SubscriptionCopier {
 
   async #run(): Promise<void> {
     const { signal } = this.#stop;
-    while (!signal.aborted) {
-      const lists = await Promise.all([...this.#projects].map((project) => this.#list(project)));
+    const known = new Map<string, Subscription[]>();
+    for (let round = 0; !signal.aborted; round++) {
+      const due = projectsToList([...this.#projects], round);
+      await Promise.all(due.map(async (project) => known.set(project, await this.#list(project))));
+      const subscriptions = [...known.values()].flat();
       const listAgainAt = performance.now() + LIST_EVERY_MS;
       while (!signal.aborted && performance.now() < listAgainAt) {
-        const copied = await Promise.all(lists.flat().map((found) => this.#copySome(found)));
+        const copied = await Promise.all(subscriptions.map((found) => this.#copySome(found)));
         if (!copied.includes(true)) await sleep(IDLE_PAUSE_MS);
       }
     }
@@ -143,6 +147,13 @@ export class SubscriptionCopier {
     this.#warned.add(message);
     this.#warn(message);
   }
+}
+
+/** A test run can name hundreds of projects. The latest named are listed each round, the rest in turn. */
+function projectsToList(projects: readonly string[], round: number): string[] {
+  const start = (round % Math.ceil(projects.length / PROJECTS_PER_TURN)) * PROJECTS_PER_TURN;
+  const inTurn = projects.slice(start, start + PROJECTS_PER_TURN);
+  return [...new Set([...projects.slice(-PROJECTS_PER_TURN), ...inTurn])];
 }
 
 function byRevision(messages: readonly Received[]): Map<string, Received[]> {

@@ -64,6 +64,8 @@ export function grpcFailure(error: unknown, doing: string): Error {
 function failure(doing: string, message: string, given?: string): Error {
   const advice = NO_CREDENTIALS.test(message) ? SIGN_IN : given;
   const text = `Could not ${doing}: ${message}`;
-  if (advice === undefined) return new Error(text);
+  const isStandInDown = /ECONNREFUSED (127\.|::1)/.test(message);
+  if (advice === undefined)
+    return new Error(isStandInDown ? `${text}. Is \`millrace emulators\` running?` : text);
   return new MillraceError(advice ? `${text.replace(/\.?\s*$/, '.')} ${advice}` : text);
 }
