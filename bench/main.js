@@ -1,0 +1,44 @@
+// Runs the benchmarks and prints their tables. Progress goes to stderr.
+import { availableParallelism, cpus, totalmem } from 'node:os';
+import { Argument, InvalidArgumentError, program } from 'commander';
+import { live, liveWithUsers } from './live.js';
+import { benchmark, requireBuild, whole } from './support.js';
+import { compare } from './throughput.js';
+
+const MILLION = 1_000_000;
+
+const PARTS = {
+  totals: (options) => compare({ job: 'totals', users: 2000, hasTargets: true }, options),
+  sessions: (options) => compare({ job: 'sessions', users: 100_000, hasTargets: true }, options),
+  live,
+  million: (options) => compare({ job: 'totals', users: MILLION, hasTargets: false }, options),
+  'million-live': (options) => liveWithUsers(MILLION, options),
+};
+
+function parseCount(text) {
+  if (/^[1-9]\d*$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Give a whole number above 0.');
+}
+
+function parsePeers(text) {
+  const peers = text === 'none' ? [] : text.split(',');
+  if (peers.every((peer) => ['flink', 'beam'].includes(peer))) return peers;
+  throw new InvalidArgumentError('Give flink, beam, flink,beam or none.');
+}
+
+program
+  .name('npm run bench --')
+  .addArgument(new Argument('[part...]', 'by default, all').choices(Object.keys(PARTS)))
+  .option('--events <count>', 'in each file', parseCount, 3 * MILLION)
+  .option('--runs <count>', 'of each side on each file', parseCount, 3)
+  .option('--peers <names>', 'flink, beam, flink,beam or none', parsePeers, ['flink'])
+  .option('--duration <duration>', 'cut each run on the emulators short, such as to 30s')
+  .parse();
+
+await benchmark(async () => {
+  requireBuild();
+  const machine = `${availableParallelism()} cores (${cpus()[0]?.model}), ${whole(totalmem() / 1e9)} GB`;
+  console.log(`${machine}, Node ${process.versions.node}`);
+  const parts = program.args.length > 0 ? program.args : Object.keys(PARTS);
+  for (const part of parts) await PARTS[part](program.opts());
+});

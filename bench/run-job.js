@@ -1,0 +1,47 @@
+import { openFile } from '../dist/src/local/files/open.js';
+import { openLmdbStore } from '../dist/src/local/lmdb-store.js';
+import { planOf } from '../dist/src/model/plan.js';
+import { DEAD_LETTER_TABLE } from '../dist/src/worker/dead-letter-table.js';
+import { LOCAL_SETTINGS } from '../dist/src/worker/settings.js';
+import { systemClock } from '../dist/src/worker/system-clock.js';
+import { Worker } from '../dist/src/worker/worker.js';
+import { CountingWarehouse } from './counting-warehouse.js';
+
+/** The disorder that Flink's watermark allows for. */
+const MAX_DELAY_MS = 10_000;
+
+const ignore = () => {};
+const log = { debug: ignore, info: ignore, warn: console.error, error: console.error };
+
+/** Runs a job on a file as `millrace run` does, but for the sink. Its journal goes in `dataDir`. */
+export async function runJob({ pipeline, checksumOf }, path, dataDir) {
+  const plan = planOf(pipeline);
+  const [source] = plan.sources;
+  const [{ to: table }] = plan.sinks;
+  const warehouse = new CountingWarehouse(table, checksumOf);
+  await warehouse.provision(table);
+  await warehouse.provision(DEAD_LETTER_TABLE);
+  const store = openLmdbStore(dataDir, { pipeline: plan.name });
+
+  // Opening a file reads it through, to hash and check it, so that is timed too.
+  const startedAt = performance.now();
+  const file = await openFile(path, source.topic.schema);
+  let firstReason;
+  const worker = new Worker({
+    plan,
+    services: { store, warehouse, openFile, clock: systemClock, log },
+    settings: LOCAL_SETTINGS,
+    files: { inputs: [{ source: source.name, file }], keepOpen: false, maxDelayMs: MAX_DELAY_MS },
+    onDeadLetter: ({ reason }) => (firstReason ??= reason),
+  });
+  try {
+    await worker.run();
+  } finally {
+    await Promise.all([file.close(), store.close()]);
+  }
+
+  const { read, deadLetters } = worker.counts;
+  if (deadLetters > 0) log.warn(`Dead letters: ${deadLetters}. The first: ${firstReason}`);
+  const { rows, checksum, lastRowAt = performance.now() } = warehouse;
+  return { events: read, rows, checksum, seconds: (lastRowAt - startedAt) / 1000 };
+}
