@@ -1,4 +1,3 @@
-import { serialize } from 'node:v8';
 import type { Column } from '../../avro/columns.js';
 import type { TableResource } from '../../model/resources.js';
 import type { AppendResult, QueryPage, Warehouse } from '../../worker/ports/warehouse.js';
@@ -65,7 +64,7 @@ export class WarehouseClient implements Warehouse {
   ): Promise<'loaded' | 'loaded before'> {
     const rows = new Spool();
     try {
-      for await (const batch of batches) await rows.add(serialize(packRows(batch)));
+      for await (const batch of batches) await rows.add(packRows(batch));
       return await this.#link.exchange(JOB_DEADLINE_MS, (channel) =>
         ask(channel, { call: 'load', table, id }, { rows: rows.read() }),
       );
@@ -84,7 +83,7 @@ export class WarehouseClient implements Warehouse {
     offset: number,
     rows: readonly Uint8Array[],
   ): Promise<AppendResult> {
-    return this.#call({ call: 'append', table, stream, offset, rows: packRows(rows) });
+    return this.#call({ call: 'append', table, stream, offset }, packRows(rows));
   }
 
   finalize(stream: string): Promise<number | undefined> {
@@ -104,17 +103,22 @@ export class WarehouseClient implements Warehouse {
     return this.#link.close();
   }
 
-  #call<Result>(request: Request): Promise<Result> {
-    return this.#link.exchange(CALL_DEADLINE_MS, (channel) => ask(channel, request));
+  #call<Result>(request: Request, attached?: Buffer): Promise<Result> {
+    return this.#link.exchange(CALL_DEADLINE_MS, (channel) => ask(channel, request, { attached }));
   }
 }
 
 async function ask<Result>(
   channel: Channel,
   request: Request,
-  { pages, rows }: { pages?: Spool; rows?: AsyncIterator<Buffer, void> } = {},
+  {
+    attached,
+    pages,
+    rows,
+  }: { attached?: Buffer; pages?: Spool; rows?: AsyncIterator<Buffer, void> },
 ): Promise<Result> {
   await channel.send(request);
+  if (attached) await channel.sendBytes(attached);
   for (;;) {
     const reply = await channel.receive<Reply>();
     switch (reply.kind) {
@@ -122,7 +126,7 @@ async function ask<Result>(
         await pages?.add(reply.bytes);
         break;
       case 'more':
-        await channel.sendEncoded((await rows?.next())?.value ?? serialize(null));
+        await channel.sendBytes((await rows?.next())?.value ?? Buffer.alloc(0));
         break;
       case 'result':
         return reply.value as Result;

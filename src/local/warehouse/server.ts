@@ -5,7 +5,7 @@ import { openCore } from './core.js';
 import { DatabaseInUse } from './database.js';
 import { DuckWarehouse } from './duck-warehouse.js';
 import { removeSocket, withSocketPath } from './socket-path.js';
-import { Channel, failureOf, type PackedRows, PROTOCOL, type Request, unpackRows } from './wire.js';
+import { Channel, failureOf, PROTOCOL, type Request, unpackRows } from './wire.js';
 
 /** How long a stop waits for calls in progress. After that, their clients start them again. */
 const DRAIN_MS = 2000;
@@ -66,8 +66,8 @@ async function answer(warehouse: DuckWarehouse, socket: Socket): Promise<void> {
     socket.setTimeout(MAX_LOAD_SILENCE_MS, () => socket.destroy());
     for (;;) {
       await channel.send({ kind: 'more' });
-      const rows = await channel.receive<PackedRows | null>();
-      if (!rows) break;
+      const rows = await channel.receiveBytes();
+      if (rows.length === 0) break;
       yield unpackRows(rows);
     }
     socket.setTimeout(0);
@@ -99,7 +99,7 @@ async function answer(warehouse: DuckWarehouse, socket: Socket): Promise<void> {
           request.table,
           request.stream,
           request.offset,
-          unpackRows(request.rows),
+          unpackRows(await channel.receiveBytes()),
         );
       case 'finalize':
         return warehouse.finalize(request.stream);

@@ -22,18 +22,18 @@ export type Request =
   | { readonly call: 'provision' | 'createStream'; readonly table: TableResource }
   | { readonly call: 'load'; readonly table: TableResource; readonly id: string }
   | { readonly call: 'finalize'; readonly stream: string }
+  /** Its packed rows follow it. */
   | {
       readonly call: 'append';
       readonly table: TableResource;
       readonly stream: string;
       readonly offset: number;
-      readonly rows: PackedRows;
     };
 
 export type Reply =
   /** An encoded QueryPage, which the client can put aside as it is. */
   | { readonly kind: 'page'; readonly bytes: Buffer }
-  /** Asks for a load's next PackedRows, or null at their end. */
+  /** Asks for a load's next packed rows. No bytes at all mean that there are no more. */
   | { readonly kind: 'more' }
   | { readonly kind: 'result'; readonly value: unknown }
   | Failure;
@@ -43,11 +43,6 @@ export interface Failure {
   readonly message: string;
   /** Whether it was a MillraceError. */
   readonly mendable: boolean;
-}
-
-export interface PackedRows {
-  readonly bytes: Buffer;
-  readonly lengths: Uint32Array;
 }
 
 /** The other side went away in the middle of a call. */
@@ -61,14 +56,20 @@ export function errorOf({ message, mendable }: Failure): Error {
   return mendable ? new MillraceError(message) : new Error(message);
 }
 
-export function packRows(rows: readonly Uint8Array[]): PackedRows {
-  return { bytes: Buffer.concat(rows), lengths: new Uint32Array(rows.map((row) => row.length)) };
+/** One buffer: the count of rows, the length of each, then their bytes. */
+export function packRows(rows: readonly Uint8Array[]): Buffer {
+  const header = Buffer.allocUnsafe(4 + rows.length * 4);
+  header.writeUInt32LE(rows.length);
+  rows.forEach(({ length }, index) => header.writeUInt32LE(length, 4 + index * 4));
+  return Buffer.concat([header, ...rows]);
 }
 
-export function unpackRows({ bytes, lengths }: PackedRows): Buffer[] {
+export function unpackRows(packed: Buffer): Buffer[] {
+  const count = packed.readUInt32LE();
   const rows: Buffer[] = [];
-  let start = 0;
-  for (const length of lengths) rows.push(bytes.subarray(start, (start += length)));
+  for (let index = 0, start = 4 + count * 4; index < count; index++) {
+    rows.push(packed.subarray(start, (start += packed.readUInt32LE(4 + index * 4))));
+  }
   return rows;
 }
 
@@ -89,22 +90,28 @@ export class Channel {
     socket.on('error', () => {});
   }
 
-  send(message: Greeting | Request | Reply | PackedRows | null): Promise<void> {
-    return this.sendEncoded(serialize(message));
+  send(message: Greeting | Request | Reply): Promise<void> {
+    return this.sendBytes(serialize(message));
   }
 
-  sendEncoded(bytes: Buffer): Promise<void> {
+  sendBytes(bytes: Buffer): Promise<void> {
     const length = Buffer.alloc(4);
     length.writeUInt32LE(bytes.length);
     return new Promise((resolve, reject) => {
+      // As one write: after the length of an empty message, the other side may answer and hang up.
+      this.#socket.cork();
       this.#socket.write(length);
       this.#socket.write(bytes, (error) => (error ? reject(lost(error)) : resolve()));
+      this.#socket.uncork();
     });
   }
 
   async receive<Message>(): Promise<Message> {
-    const length = (await this.#read(4)).readUInt32LE();
-    return deserialize(await this.#read(length)) as Message;
+    return deserialize(await this.receiveBytes()) as Message;
+  }
+
+  async receiveBytes(): Promise<Buffer> {
+    return this.#read((await this.#read(4)).readUInt32LE());
   }
 
   async #read(length: number): Promise<Buffer> {
