@@ -7,7 +7,16 @@ import { createInterface } from 'node:readline';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { openLocalWarehouse } from '../../src/local/warehouse/open.js';
-import { batches, rowsOf } from '../contracts/warehouse-fixtures.js';
+import {
+  batches,
+  encode,
+  field,
+  newTable,
+  optional,
+  record,
+  rowsOf,
+  withFields,
+} from '../contracts/warehouse-fixtures.js';
 import { numbered, NUMBERS, ROWS_PER_APPEND } from './numbers.js';
 import { scratchFolder } from './support.js';
 
@@ -96,6 +105,33 @@ it('takes over in the middle of its calls when the serving process is killed', a
   await Promise.all([appending, loading]);
   expect(await reading).toHaveLength(50_000);
   expect(await rowsOf(warehouse, TALLY)).toEqual([[21_000, 21_000, 21_000]]);
+});
+
+it('recovers new tables, new columns and loads that are only in the log', async () => {
+  const dataDir = scratchFolder();
+  const server = start(dataDir, 'hold');
+  await server.nextLine();
+  const warehouse = await open(dataDir);
+  const owner = (...more: object[]) =>
+    field('owner', record('Owner', field('name', 'string'), ...more));
+  const old = newTable(owner());
+  const grown = withFields(old, owner(optional('age', 'long')), optional('note', 'string'));
+  const rows = encode(grown, { owner: { name: 'b', age: 7 }, note: 'n' });
+  await warehouse.provision(old);
+  const stream = await warehouse.createStream(old);
+  await warehouse.append(old, stream, 0, encode(old, { owner: { name: 'a' } }));
+  await warehouse.provision(grown);
+  await warehouse.load(grown, 'one', batches(rows));
+  const columns = await warehouse.columns(old.name);
+  await server.kill();
+
+  expect(await warehouse.columns(old.name)).toEqual(columns);
+  expect(await warehouse.load(grown, 'one', batches(rows))).toBe('loaded before');
+  expect(await warehouse.finalize(stream)).toBe(1);
+  expect(await rowsOf(warehouse, `SELECT * FROM ${old.name} ORDER BY owner.name`)).toEqual([
+    [['a', null], null],
+    [['b', 7], 'n'],
+  ]);
 });
 
 it('answers commands that start together, in a folder too deep for a socket', async () => {
