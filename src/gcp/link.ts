@@ -11,6 +11,7 @@ export interface GeneratedClient {
 export interface CallOptions {
   readonly timeout: number;
   readonly retry: null;
+  readonly otherArgs?: { readonly headers: Record<string, string> };
 }
 
 /** Finding credentials may take a round trip to the metadata server. */

@@ -41,6 +41,8 @@ export interface FirestoreOptions {
 }
 
 const DEADLINE_MS = 15_000;
+/** A commit that always missed its deadline would be sent again for ever, so large ones get longer. */
+const DEADLINE_MS_PER_WRITE = 10;
 const READ_LIMIT = { count: 500, bytes: 1_000_000 };
 const PARALLEL_READS = 4;
 const ID_FIELD = '__name__';
@@ -61,6 +63,7 @@ class Store implements FirestoreStore {
   readonly #database: string;
   readonly #parent: string;
   readonly #deadlineMs: number;
+  readonly #headers: Readonly<Record<string, string>>;
   readonly #usage = { reads: 0, writes: 0, deletes: 0 };
 
   constructor(connection: Connection, scope: Scope, options: FirestoreOptions) {
@@ -78,6 +81,12 @@ class Store implements FirestoreStore {
     this.#database = `projects/${connection.project}/databases/${databaseId}`;
     this.#parent = `${this.#database}/documents/${ROOT_COLLECTION}/${scopeName(scope)}`;
     this.#deadlineMs = deadlineMs;
+    // As Google's usual client sends them. Without the second, the emulator takes us for a browser,
+    // and runs its security rules on each document.
+    this.#headers = {
+      'google-cloud-resource-prefix': this.#database,
+      ...(connection.emulators && { authorization: 'Bearer owner' }),
+    };
   }
 
   get usage(): FirestoreUsage {
@@ -149,8 +158,9 @@ class Store implements FirestoreStore {
       writes: toWireWrites(writes, (address) => this.#pathOf(address)),
     };
     const reply = await this.#call('commit state to Firestore', async (client, options) => {
+      const timeout = options.timeout + writes.length * DEADLINE_MS_PER_WRITE;
       try {
-        return (await client.commit(request, options))[0];
+        return (await client.commit(request, { ...options, timeout }))[0];
       } catch (error) {
         if (isConflict(error, writes)) return 'conflict';
         throw error;
@@ -189,7 +199,9 @@ class Store implements FirestoreStore {
     send: (client: FirestoreClient, options: CallOptions) => Promise<T>,
   ): Promise<T> {
     try {
-      return await this.#link.call(this.#deadlineMs, send);
+      return await this.#link.call(this.#deadlineMs, (client, options) =>
+        send(client, { ...options, otherArgs: { headers: { ...this.#headers } } }),
+      );
     } catch (error) {
       const create =
         `gcloud firestore databases create --database='${this.#databaseId}' ` +

@@ -16,14 +16,14 @@ const STREAM_DEADLINE_MS = 300_000;
  * as a bound on the whole, it would make a large read on a slow link fail every time.
  */
 export function gatherReplies<Reply>(
-  { timeout }: CallOptions,
+  { timeout, ...options }: CallOptions,
   start: (options: StreamOptions) => ReplyStream,
 ): Promise<Reply[]> {
   return new Promise((resolve, reject) => {
     const replies: Reply[] = [];
     const stream = start({
+      ...options,
       timeout: STREAM_DEADLINE_MS,
-      retry: null,
       // Streams have a second layer of retries, with settings of its own.
       retryRequestOptions: { retries: 0, noResponseRetries: 0 },
     });
