@@ -24,6 +24,8 @@ const LOADERS = new Map<string, Loader>([
 ]);
 
 const MODULE_SYNTAX = /^\s*(import\s*[\w{*'"]|export\s*[\w{*])/m;
+/** As the image's pipeline is. That has no esbuild, and a second pass would lose the source map. */
+const COMPILED = /^\/\/# sourceMappingURL=/m;
 
 function isUsers(url: string): boolean {
   return url.startsWith('file:') && !url.startsWith(OWN_BUILD) && !url.includes('/node_modules/');
@@ -77,11 +79,10 @@ export const load: LoadHook = async (url, context, next) => {
   const path = fileURLToPath(url);
   const loader = LOADERS.get(extname(path));
   if (loader === undefined || (loader !== 'ts' && !isUsers(url))) return next(url, context);
-  // `require` asks for JSON as it is.
-  if (loader === 'json' && context.conditions.includes('require')) return next(url, context);
 
   // What a file holds decides, so it loads the same with or without `"type": "module"`.
   const source = await readFile(path, 'utf8');
   if (loader === 'js' && !MODULE_SYNTAX.test(source)) return next(url, context);
+  if (path.endsWith('.mjs') && COMPILED.test(source)) return next(url, context);
   return { format: 'module', source: await compile(source, path, loader), shortCircuit: true };
 };
