@@ -29,4 +29,6 @@ jobs:
       - uses: google-github-actions/setup-gcloud@v2
         with:
           install_components: beta,pubsub-emulator,cloud-firestore-emulator
+      - uses: mamba-org/setup-micromamba@v2
+      - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run

@@ -17,7 +17,7 @@ import { describe, expect, it } from 'vitest';
 import { byKey, start } from '../engine/support.js';
 
 const counting = (windows: Windows, options?: WindowOptions) =>
-  start((events) => byKey(events).window(windows, options).combine('count', count()));
+  start((events) => void byKey(events).window(windows, options).combine('count', count()));
 
 const send = (run: PipelineTest, ...times: number[]) =>
   run.send('in', ...times.map((time) => ({ time })));
@@ -90,6 +90,13 @@ describe('firing', () => {
   it('takes a pane back before it replaces it', () => {
     const run = counting(fixed(10), { trigger: repeatedly(afterCount(1)), mode: 'retracting' });
     expect(panes(send(run, 1, 2))).toEqual(['1 early', '-1 early', '2 early']);
+  });
+
+  it('fires at the end of a reopened session whose trigger has started afresh', () => {
+    const trigger = repeatedly(anyOf(afterWatermark({ late: afterCount(9) }), afterCount(2)));
+    const run = send(counting(sessions(10), { trigger, allowedLateness: 100 }), 0);
+    send(run.advanceWatermark(10), 5).advanceWatermark(15);
+    expect(panes(run)).toEqual(['1 onTime', '1 early', '0 onTime']);
   });
 
   it('fires once at the end, however many parts wait for it', () => {

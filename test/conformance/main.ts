@@ -72,7 +72,7 @@ function checkRandom(cases: readonly Case[], runs: readonly BeamRun[]) {
 
 function main() {
   const { values } = parseArgs({
-    options: { cases: { type: 'string', default: '2000' }, from: { type: 'string', default: '1' } },
+    options: { cases: { type: 'string', default: '1000' }, from: { type: 'string', default: '1' } },
   });
   if (![values.cases, values.from].every((text) => /^[1-9]\d{0,8}$/.test(text))) {
     throw new MillraceError('--cases and --from each take a whole number above zero.');

@@ -3,11 +3,15 @@
 It looks only at the case and at Beam's state. What our engine does has no say in what is compared.
 """
 
+from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.trigger import MergeableStateAdapter
+
 from driver import watermark_after
 
 CLOSING_PANE = "a window closes on events that no pane has had"
 CLOSING_INSTANT = "an event comes at the instant that its window closes"
 CLOSED_SESSION = "an event overlaps a closed session"
+LOST_END = "a reopened session waits for its end with no timer"
 STALE_TIMER = "a clock timer outlives its pane"
 CLOCK_IN_COMPOSITE = "a clock timer has fired inside anyOf or allOf"
 
@@ -18,6 +22,8 @@ def met_by(step, driver):
             return _met_by_event(step, driver)
         case "watermark" | "end" if _closes_on_events(driver, watermark_after(step)):
             return CLOSING_PANE
+        case "watermark" | "end" if _misses_an_end(driver, watermark_after(step)):
+            return LOST_END
         case "clock" if _fires_stale_timer(step, driver):
             return STALE_TIMER
     return None
@@ -57,6 +63,20 @@ def _closes_on_events(driver, watermark):
             on_time = driver.fire_watermark_timers(key.state.copy(), watermark)
             if closing - {output.windows[0] for output in on_time}:
                 return True
+    return False
+
+
+def _misses_an_end(driver, watermark):
+    """An AfterWatermark sets no timer once it is late, nor when a composite then starts it afresh."""
+    root = driver.windowing.triggerfn
+    if driver.case["windows"]["kind"] != "sessions" or not root.has_ontime_pane():
+        return False
+    for key in driver.keys.values():
+        for window in key.windows():
+            if driver.watermark < window.end <= watermark and not key.has_end_timer(window):
+                context = MergeableStateAdapter(key.state.copy()).at(window, driver.clock)
+                if root.should_fire(TimeDomain.WATERMARK, window.end, window, context):
+                    return True
     return False
 
 

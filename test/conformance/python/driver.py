@@ -32,6 +32,12 @@ class Key:
         adapter = trigger.MergeableStateAdapter(self.state)
         return value in adapter.get_state(window, trigger.GeneralTriggerDriver.ELEMENTS)
 
+    def has_end_timer(self, window):
+        return any(
+            due == window.end and self.window_of(window_id) == window
+            for due, window_id, _ in _timers(self.state, TimeDomain.WATERMARK, window.end)
+        )
+
     def clock_timers(self, until=MAX_TIMESTAMP):
         return _timers(self.state, TimeDomain.REAL_TIME, until)
 
