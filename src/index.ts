@@ -29,7 +29,7 @@ export type { Duration } from './model/duration.js';
 export type { Table, Topic } from './model/endpoints.js';
 export type { KeyedStream, ResultStream, WindowedStream } from './model/keyed-stream.js';
 export type { Pipeline } from './model/plan.js';
-export type { ProcessContext, Timer, Timers } from './model/process.js';
+export type { ProcessContext, Timer, Timers, Typed } from './model/process.js';
 export type { Side, SideInput, SideMap } from './model/side-inputs.js';
 export type { Stream } from './model/stream.js';
 export type { Trigger } from './model/triggers.js';

@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { AsyncStep } from '../model/steps.js';
+import type { Fault } from './chain.js';
 import type { Runtime } from './context.js';
 import { type Element, InputMessage, type Receiver } from './element.js';
 import type { AsyncCall, Need } from './protocol.js';
 import type { Queue } from './queue.js';
+import { writeTicket } from './replay/ticket.js';
 import { passOn, type Stage } from './stage.js';
 
 interface Pending {
@@ -33,9 +35,10 @@ export class AsyncStage implements Stage {
       throw new Error(`The runner was run before all the calls of "${name}" had ended.`);
     }
     for (const { element, outcome } of this.#pending) {
-      if (outcome && 'reason' in outcome)
-        chain.setAside(element, name, name, 'error', outcome.reason);
-      else passOn(chain, name, { ...element, value: outcome?.result, whole: false }, this.#next);
+      if (outcome && 'reason' in outcome) {
+        const fault: Fault = { entry: name, step: name, kind: 'error', reason: outcome.reason };
+        chain.setAside(element, fault, writeTicket('input', element));
+      } else passOn(chain, name, { ...element, value: outcome?.result, whole: false }, this.#next);
     }
     this.#pending = this.queue.take().map((element) => ({ element }));
     if (this.#pending.length === 0) return undefined;

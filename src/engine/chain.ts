@@ -1,13 +1,17 @@
 import { MillraceError } from '../avro/errors.js';
 import { type Element, elementOf } from './element.js';
 import { Late, payloadOf, reasonOf } from './faults.js';
-import type { DeadLetter, DeadLetterKind } from './input.js';
+import type { DeadLetter } from './input.js';
 import { LIMITS, overLimit } from './limits.js';
+import { type Gate, writeTicket } from './replay/ticket.js';
 
 /** A change that can be taken back. Changes are undone newest first. */
 export interface Undoable {
   undo(): void;
 }
+
+/** Where a chain went wrong, and why. */
+export type Fault = Pick<DeadLetter, 'entry' | 'step' | 'kind' | 'reason'>;
 
 const DEAD_LETTER_OVERHEAD = 200;
 
@@ -16,7 +20,7 @@ const DEAD_LETTER_OVERHEAD = 200;
  * runs at a time, so a single object serves them all:
  *
  *     chain.begin(step, element);
- *     try { …; chain.commit(); } catch (thrown) { chain.fail(thrown); }
+ *     try { …; chain.commit(); } catch (thrown) { chain.fail(thrown, gate); }
  */
 export class Chain {
   /** Processing time. */
@@ -88,35 +92,35 @@ export class Chain {
     this.#running = false;
   }
 
-  /** Undoes the chain, and makes its element a dead letter. `standIn` may give a fuller one. */
-  fail(thrown: unknown, standIn?: () => Element): void {
+  /** Takes back all that the chain has done, because of `thrown`. */
+  undo(thrown: unknown): Fault {
     const { thrown: cause, step } = this.#doom ?? { thrown, step: this.step };
     while (this.#changeCount > 0) this.#changes[--this.#changeCount]?.undo();
     this.pendingBytes = this.#bytesAtStart;
     this.#doom = undefined;
     this.#running = false;
     const kind = cause instanceof Late ? 'late' : 'error';
-    this.setAside(standIn?.() ?? this.element, this.entry, step, kind, reasonOf(cause));
+    return { entry: this.entry, step, kind, reason: reasonOf(cause) };
+  }
+
+  /** Undoes the chain, and makes its element a dead letter. */
+  fail(thrown: unknown, gate: Gate): void {
+    this.setAside(this.element, this.undo(thrown), writeTicket(gate, this.element));
   }
 
   setAside(
     element: Element,
-    entry: string,
-    step: string,
-    kind: DeadLetterKind,
-    reason: string,
+    fault: Fault,
+    replay?: Uint8Array,
+    payload = payloadFor(element),
   ): void {
-    const { origin, key, time } = element;
-    const own = element.whole ? origin : undefined;
-    const payload = own ? own.input.payload : payloadOf(element.value);
+    const { origin, key, time, whole } = element;
     const input = origin?.input;
     this.#deadLetters.push({
-      step,
-      entry,
-      kind,
-      reason,
+      ...fault,
       payload,
-      source: own?.source,
+      source: whole ? origin?.source : undefined,
+      replay,
       key,
       eventTime: Number.isNaN(time) ? undefined : time,
       from: input && {
@@ -127,7 +131,8 @@ export class Chain {
         line: input.line,
       },
     });
-    this.pendingBytes += payload.length + reason.length + (key?.length ?? 0) + DEAD_LETTER_OVERHEAD;
+    const texts = payload.length + fault.reason.length + (key?.length ?? 0);
+    this.pendingBytes += texts + (replay?.length ?? 0) + DEAD_LETTER_OVERHEAD;
   }
 
   /** Gives the dead letters so far, and starts counting bytes afresh. */
@@ -138,4 +143,8 @@ export class Chain {
     this.pendingBytes = 0;
     return deadLetters;
   }
+}
+
+function payloadFor({ whole, origin, value }: Element): string | Uint8Array {
+  return whole && origin ? origin.input.payload : payloadOf(value);
 }

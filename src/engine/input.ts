@@ -48,8 +48,16 @@ export interface DeadLetter {
   readonly payload: string | Uint8Array;
   /** The source that can read `payload`, where that is an input's own. */
   readonly source?: string;
+  /** What `Runner.replay` needs. Absent for `invalid`, and where nothing could be run again. */
+  readonly replay?: Uint8Array;
   readonly key?: string;
   readonly eventTime?: number;
   /** The input that it came from. Absent for a timer or a pane. */
   readonly from?: Pick<Input, 'id' | 'origin' | 'publishTime' | 'attributes' | 'line'>;
 }
+
+/** As much of a dead letter as a replay needs. */
+export type Replayable = Pick<
+  DeadLetter,
+  'entry' | 'step' | 'kind' | 'payload' | 'source' | 'replay' | 'from'
+>;

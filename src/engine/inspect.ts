@@ -2,7 +2,7 @@ import { formatTime } from './faults.js';
 import { checkVersion, own, type StateManifest, type StoredStep } from './manifest.js';
 import type { Entries } from './protocol.js';
 import { describeScope, plainValue, type ScopeDescription } from './state/describe.js';
-import { decodeEntry, ROOT } from './state/entry.js';
+import { decodeEntry, Entry, ROOT } from './state/entry.js';
 import { Scope } from './state/scope.js';
 import { Shelf, Shelves } from './state/shelf.js';
 import { windowOf } from './state/window-index.js';
@@ -95,4 +95,16 @@ export function smallValues(
 export function timerCounter(manifest: StateManifest, step: string): (name: string) => boolean {
   const shelves = shelvesOf(manifest, step);
   return (name) => shelves?.withId(Number.parseInt(name, 10))?.kind === 'timers';
+}
+
+/** The entries of a key that has no state, and must never be seeded. None if the step has no seeds. */
+export function spentSeeds(
+  manifest: StateManifest,
+  step: string,
+): [name: string, bytes: Uint8Array][] {
+  const stored = own(manifest.steps, step)?.shelves;
+  return (shelvesOf(manifest, step)?.all ?? [])
+    .filter(({ name }) => own(stored, name)?.seeds)
+    .map((shelf) => new Entry(shelf, ROOT, undefined, null, undefined, 0))
+    .map((entry) => [entry.name, entry.encode()]);
 }

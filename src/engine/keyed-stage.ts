@@ -2,43 +2,33 @@ import { MillraceError } from '../avro/errors.js';
 import { MAX_TIME } from '../model/windows.js';
 import type { Chain } from './chain.js';
 import type { Element } from './element.js';
+import type { Replayable } from './input.js';
+import type { KeyedLogic, Progress } from './keyed-logic.js';
 import { LIMITS } from './limits.js';
 import type { Budget, MarkKind, Need } from './protocol.js';
 import type { Queue } from './queue.js';
+import { type Snapshot, type StoredEntry, writeTicket } from './replay/ticket.js';
 import type { Stage } from './stage.js';
-import type { Entry } from './state/entry.js';
+import { decodeEntry, type Entry, ROOT } from './state/entry.js';
 import type { KeyState } from './state/key-state.js';
 import type { KeyStore } from './state/key-store.js';
-
-/** How far event time has come for one step. */
-export interface Progress {
-  /** It moves from timer to timer, so a handler sees the same however far the sources' has jumped. */
-  watermark: number;
-  /** Whether the input has ended. */
-  ending: boolean;
-}
-
-/** What a keyed step does with its elements, and with its entries that fall due. */
-export interface KeyedLogic {
-  onElement(key: KeyState, element: Element): void;
-  /** The element that the chain of a due entry starts with. */
-  elementFor(key: KeyState, entry: Entry, turn: number): Element;
-  /** Must remove the entry, or put it off. */
-  onDue(key: KeyState, entry: Entry, element: Element): void;
-  /** What the dead letter keeps when `onDue` has failed. */
-  evidence(key: KeyState, entry: Entry, element: Element): Element;
-  /** Uses up an entry for which `onDue` has failed. It runs none of the user's code. */
-  skip(key: KeyState, entry: Entry): void;
-  /** Runs after each chain that has succeeded, and may start others. */
-  afterChain?(): void;
-  /** At the end of input, another entry of the key that should go before this one. */
-  firstAtEnd?(key: KeyState, entry: Entry): Entry | undefined;
-}
 
 interface Due {
   readonly key: KeyState;
   readonly entry: Entry;
+  /** The watermark at which it fires, where that is not its own time. */
+  readonly at?: number;
 }
+
+/** A timer or a window's closing, from a dead letter. */
+interface DueAgain {
+  readonly entry: Entry;
+  readonly window: readonly Entry[];
+  readonly element: Element;
+  readonly letter: Replayable;
+}
+
+const stored = (entry: Entry): StoredEntry => [entry.name, entry.encode()];
 
 /** Runs a keyed step: finds each element's key, and fires what falls due in time order. */
 export class KeyedStage implements Stage {
@@ -48,6 +38,7 @@ export class KeyedStage implements Stage {
   isFollowed = false;
   /** What was due when the budget ran out. */
   #next: Due | undefined;
+  readonly #replays: DueAgain[] = [];
   readonly #chain: Chain;
 
   constructor(
@@ -75,8 +66,12 @@ export class KeyedStage implements Stage {
       if (key) keys.push(key);
       else missing.add(name);
     }
+    for (const { element } of this.#replays) {
+      if (!store.get(element.key ?? '')) missing.add(element.key ?? '');
+    }
     if (missing.size > 0) return { kind: 'keys', step: this.name, keys: [...missing] };
 
+    for (const replay of this.#replays.splice(0)) this.#replay(replay);
     const elements = this.queue.take();
     const newlyDue: KeyState[] = [];
     for (let at = 0; at < elements.length; at++) {
@@ -132,6 +127,15 @@ export class KeyedStage implements Stage {
     this.#fire(due, this.#chain.nextTurn(), new MillraceError(reason));
   }
 
+  /** Queues a due entry that failed. Throws if this step can no longer read it. */
+  replayDue(snapshot: Snapshot, element: Element, letter: Replayable): void {
+    const decode = ([name, bytes]: StoredEntry): Entry[] =>
+      [decodeEntry(this.store.shelves, name, bytes)].filter((entry) => entry !== undefined);
+    const [entry] = decode(snapshot.due);
+    if (!entry) throw new MillraceError(`The state of "${this.name}" has been dropped since.`);
+    this.#replays.push({ entry, window: snapshot.window.flatMap(decode), element, letter });
+  }
+
   nextWake(): number {
     const { processing } = this.store.schedules;
     return Math.min(processing.unloadedFrom, processing.earliest()?.notBefore ?? Infinity);
@@ -144,7 +148,7 @@ export class KeyedStage implements Stage {
     const entry = agenda?.first;
     if (!agenda || !entry || entry.due > limit) return undefined;
     const sooner = this.progress.ending ? this.logic.firstAtEnd?.(agenda.key, entry) : undefined;
-    return { key: agenda.key, entry: sooner ?? entry };
+    return { key: agenda.key, entry: sooner ?? entry, at: sooner && entry.due };
   }
 
   #dueIn(key: KeyState): Entry | undefined {
@@ -172,16 +176,17 @@ export class KeyedStage implements Stage {
       key.checkSize(bytes);
       chain.commit();
     } catch (thrown) {
-      return chain.fail(thrown);
+      return chain.fail(thrown, 'input');
     }
     this.logic.afterChain?.();
   }
 
-  #fire({ key, entry }: Due, turn: number, refusal?: Error): void {
+  #fire({ key, entry, at }: Due, turn: number, refusal?: Error): void {
     const { logic, progress } = this;
     const chain = this.#chain;
     const { bytes } = key;
-    if (entry.mark === 'event') progress.watermark = Math.max(progress.watermark, entry.due);
+    const reached = at ?? (entry.mark === 'event' ? entry.due : -Infinity);
+    progress.watermark = Math.max(progress.watermark, reached);
     const element = logic.elementFor(key, entry, turn);
     chain.begin(this.name, element);
     try {
@@ -190,11 +195,40 @@ export class KeyedStage implements Stage {
       key.checkSize(bytes);
       chain.commit();
     } catch (thrown) {
-      chain.fail(thrown, () => logic.evidence(key, entry, element));
+      const fault = chain.undo(thrown);
+      chain.setAside(
+        logic.evidence(key, entry, element),
+        fault,
+        this.#ticketFor(key, entry, element),
+      );
       chain.begin(this.name, element);
       logic.skip(key, entry);
       chain.commit();
     }
     logic.afterChain?.();
+  }
+
+  #ticketFor(key: KeyState, entry: Entry, element: Element): Uint8Array | undefined {
+    const kind = this.logic.replayKind?.(entry);
+    if (kind !== 'due') return kind && writeTicket('input', element);
+    const scope = key.scope(entry.scope);
+    const shelves = entry.scope === ROOT ? [] : this.store.shelves.all;
+    const window = shelves.flatMap((shelf) => scope.sorted(shelf)).map(stored);
+    return writeTicket({ due: stored(entry), window }, element);
+  }
+
+  #replay({ entry, window, element, letter }: DueAgain): void {
+    const chain = this.#chain;
+    const key = this.store.get(element.key ?? '') as KeyState;
+    const { bytes } = key;
+    chain.begin(this.name, element);
+    try {
+      this.logic.onReplay?.(key, entry, window, element);
+      key.checkSize(bytes);
+      chain.commit();
+    } catch (thrown) {
+      return chain.setAside(element, chain.undo(thrown), letter.replay, letter.payload);
+    }
+    this.logic.afterChain?.();
   }
 }

@@ -1,6 +1,8 @@
 import { whyUnreadable } from '../avro/codec.js';
 import { MillraceError } from '../avro/errors.js';
+import { show } from '../avro/mismatch.js';
 import { type AvroDefinition, schema } from '../avro/schema.js';
+import { checkName } from '../model/checks.js';
 import type { Plan } from '../model/plan.js';
 import type { KeyedStep } from '../model/steps.js';
 import { formatTrigger } from '../model/triggers.js';
@@ -13,6 +15,7 @@ export interface StoredShelf {
   readonly id: number;
   readonly kind: ShelfKind;
   readonly signature?: string;
+  readonly seeds?: boolean;
   /** Each schema that has written to it; an entry holds an index into these. Empty for plain data. */
   readonly writers: readonly AvroDefinition[];
 }
@@ -72,16 +75,39 @@ export function manifestFor(plan: Plan, stored: StateManifest | undefined): Stat
     const kept = keptShelves(step, layout, own(stored?.steps, step.name), lose);
     const shelves = layout.map((shelf): [string, StoredShelf] => {
       const { id = nextId++, writers = [] } = kept.get(shelf.name) ?? {};
-      const { kind, signature, schema: writer } = shelf;
+      const { kind, signature, seeds, schema: writer } = shelf;
       const known =
         !writer || writers.some((one) => schema(one).fingerprint === writer.fingerprint);
       const all = known ? writers : [...writers, writer.definition];
-      return [shelf.name, { id, kind, ...(signature && { signature }), writers: all }];
+      return [
+        shelf.name,
+        { id, kind, ...(signature && { signature }), ...(seeds && { seeds }), writers: all },
+      ];
     });
     const windowing = windowingOf(step);
     return [step.name, { kind: step.kind, windowing, shelves: Object.fromEntries(shelves) }];
   });
   return { version: VERSION, nextId, steps: Object.fromEntries(steps) };
+}
+
+/** The manifest for state whose keys are moved from the step `from` to the step `to`. */
+export function withStepRenamed(manifest: StateManifest, from: string, to: string): StateManifest {
+  checkVersion(manifest);
+  const known = Object.keys(manifest.steps);
+  if (!known.includes(from)) {
+    throw new MillraceError(
+      `The state has no step ${show(from)}. It has ${known.join(', ') || 'none'}.`,
+    );
+  }
+  if (from !== to && known.includes(checkName(to, 'a step'))) {
+    throw new MillraceError(
+      `The state has a step "${to}" already, so "${from}" cannot take that name.`,
+    );
+  }
+  const steps = Object.entries(manifest.steps).map(
+    ([name, step]) => [name === from ? to : name, step] as const,
+  );
+  return { ...manifest, steps: Object.fromEntries(steps) };
 }
 
 const GONE = 'has stored state, but is renamed or no longer in the pipeline';

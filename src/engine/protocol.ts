@@ -1,4 +1,4 @@
-import type { DeadLetter, Input, Reading } from './input.js';
+import type { DeadLetter, Input, Reading, Replayable } from './input.js';
 
 /**
  * The times at which a key needs attention: its earliest event-time timer, its earliest
@@ -102,6 +102,12 @@ export interface Runner {
   read(source: string, input: Input): Reading;
   /** Takes a reading in: an invalid one as a dead letter, any other as an event for `run`. */
   push(source: string, reading: Reading): void;
+  /**
+   * Takes a dead letter in again for `run`, at the chain that was undone and no other. `mended` is a
+   * corrected payload, in the form that the letter's has. Returns why not, if it cannot be done, and
+   * then changes nothing. If the chain fails again, that is a new dead letter.
+   */
+  replay(letter: Replayable, mended?: Uint8Array): string | undefined;
   /** Sets processing time. It comes before the `read` and `push` calls that it applies to. */
   setNow(now: number): void;
   /**

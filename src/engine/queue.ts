@@ -21,21 +21,15 @@ export class Queue implements Undoable {
     return (value) => {
       const { time, sign, turn, origin, cause } = chain.element;
       const key = keyed ? chain.key : undefined;
-      this.#elements.push({
-        value,
-        key,
-        time,
-        sign,
-        port,
-        turn,
-        origin,
-        cause,
-        whole: chain.whole,
-      });
-      if (turn < this.#lastTurn) this.#sorted = false;
-      this.#lastTurn = turn;
+      this.add({ value, key, time, sign, port, turn, origin, cause, whole: chain.whole });
       chain.record(this);
     };
+  }
+
+  add(element: Element): void {
+    this.#elements.push(element);
+    if (element.turn < this.#lastTurn) this.#sorted = false;
+    this.#lastTurn = element.turn;
   }
 
   undo(): void {

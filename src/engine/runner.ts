@@ -1,8 +1,9 @@
+import { messageOf } from '../avro/errors.js';
 import type { Log } from '../model/log.js';
 import type { Plan } from '../model/plan.js';
 import { MAX_TIME } from '../model/windows.js';
 import { Chain } from './chain.js';
-import type { Input, Reading } from './input.js';
+import type { Input, Reading, Replayable } from './input.js';
 import { KeyedStage } from './keyed-stage.js';
 import { checkVersion, own, type StateManifest } from './manifest.js';
 import { UserMetrics } from './metrics.js';
@@ -17,6 +18,7 @@ import type {
   Runner,
   Watermarks,
 } from './protocol.js';
+import { Replayer } from './replay/replayer.js';
 import { SideInputs } from './side-inputs.js';
 import type { Source } from './source.js';
 import { Wiring } from './wiring.js';
@@ -37,6 +39,7 @@ class PlanRunner implements Runner {
   readonly #metrics = new UserMetrics(this.#chain);
   readonly #sideInputs: SideInputs;
   readonly #wiring: Wiring;
+  readonly #replayer: Replayer;
   #watermark: number;
   /** Whether there may be work that no clock brings. */
   #unsettled = true;
@@ -50,6 +53,7 @@ class PlanRunner implements Runner {
     const { side } = this.#sideInputs;
     const runtime = { pipeline: plan.name, chain, log, side, metrics: this.#metrics };
     this.#wiring = new Wiring(plan, manifest, runtime, this.#sideInputs);
+    this.#replayer = new Replayer(plan, this.#wiring, runtime);
     this.#watermark = watermarks?.input ?? -Infinity;
     chain.latestEvent = watermarks?.latestEvent ?? -Infinity;
     for (const [name, { progress }] of this.#wiring.keyed) {
@@ -70,6 +74,16 @@ class PlanRunner implements Runner {
     this.#unsettled = true;
     this.#wiring.counterOf(source).events++;
     this.#source(source).push(reading);
+  }
+
+  replay(letter: Replayable, mended?: Uint8Array): string | undefined {
+    try {
+      this.#replayer.replay(letter, mended);
+    } catch (error) {
+      return messageOf(error);
+    }
+    this.#unsettled = true;
+    return undefined;
   }
 
   setNow(now: number): void {

@@ -22,6 +22,10 @@ export class Sink implements Undoable {
     this.#codec = codecOf(step.sink.to.schema);
   }
 
+  get name(): string {
+    return this.#step.name;
+  }
+
   readonly receive = (value: unknown): void => {
     const chain = this.#chain;
     const out = this.#out;

@@ -9,6 +9,7 @@ import { type Element, InputMessage, type Receiver } from './element.js';
 import { formatTime, reasonOf, synchronous } from './faults.js';
 import type { Input, Reading } from './input.js';
 import { LIMITS, MOST_AHEAD_OF_CLOCK_MS, MOST_AHEAD_OF_PUBLISH_MS, overLimit } from './limits.js';
+import { passOn } from './stage.js';
 
 /** The year 1, which is where BigQuery's timestamps start. */
 const EARLIEST_TIME = -62_135_596_800_000;
@@ -65,14 +66,8 @@ export class Source {
       cause: undefined,
       whole: true,
     };
-    if (problem !== undefined) return chain.setAside(element, name, name, 'invalid', problem);
-    chain.begin(name, element);
-    try {
-      this.#next(value);
-      chain.commit();
-    } catch (thrown) {
-      chain.fail(thrown);
-    }
+    if (problem === undefined) passOn(chain, name, element, this.#next);
+    else chain.setAside(element, { entry: name, step: name, kind: 'invalid', reason: problem });
   }
 
   #decode(input: Input, message: InputMessage): unknown {

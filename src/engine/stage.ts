@@ -10,14 +10,14 @@ export interface Stage {
   drain(): Need | undefined;
 }
 
-/** Runs an element through fused steps as a chain of its own. */
+/** Runs what a step has given through the steps fused after it, as a chain of its own. */
 export function passOn(chain: Chain, step: string, element: Element, next: Receiver): void {
   chain.begin(step, element);
   try {
     next(element.value);
     chain.commit();
   } catch (thrown) {
-    chain.fail(thrown);
+    chain.fail(thrown, 'output');
   }
 }
 

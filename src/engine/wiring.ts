@@ -4,7 +4,8 @@ import { AsyncStage } from './async-stage.js';
 import { ChainContext, type Runtime } from './context.js';
 import type { Receiver } from './element.js';
 import { fanOut, fuse } from './fuse.js';
-import { type KeyedLogic, KeyedStage, type Progress } from './keyed-stage.js';
+import type { KeyedLogic, Progress } from './keyed-logic.js';
+import { KeyedStage } from './keyed-stage.js';
 import type { StateManifest } from './manifest.js';
 import { ProcessLogic } from './process/process-logic.js';
 import { Queue } from './queue.js';
@@ -23,6 +24,7 @@ export class Wiring {
   readonly sinks: Sink[] = [];
   /** Each comes after all that flow into it. */
   readonly stages: Stage[] = [];
+  readonly queues = new Map<string, Queue>();
   readonly keyed = new Map<string, KeyedStage>();
   /** For each keyed stage but the views, the keyed stages whose watermarks it may not pass. */
   readonly leaders = new Map<KeyedStage, readonly KeyedStage[]>();
@@ -68,7 +70,8 @@ export class Wiring {
     return Object.fromEntries([...this.#counters].map(([step, { events }]) => [step, events]));
   }
 
-  #outputOf(name: string, tag?: string): Receiver {
+  /** Passes a value to all that follows a step. */
+  outputOf(name: string, tag?: string): Receiver {
     return fanOut(
       this.#plan.steps.flatMap((step) =>
         (this.#inlets.get(step.name) ?? []).filter((_, port) => {
@@ -82,11 +85,12 @@ export class Wiring {
   #wire(step: Step): readonly Receiver[] {
     const runtime = this.#runtime;
     const { chain } = runtime;
-    const next = this.#outputOf(step.name);
+    const next = this.outputOf(step.name);
     const queued = (stageOf: (queue: Queue) => Stage): Receiver[] => {
       const stage = stageOf(new Queue(chain));
       const keyed = isKeyed(step) && step.kind !== 'sideInput';
       this.stages.push(stage);
+      this.queues.set(step.name, stage.queue);
       return step.inputs.map((_, port) => stage.queue.receiver(port, keyed));
     };
     if (isKeyed(step)) return queued((queue) => this.#keyedStage(step, queue));
@@ -114,7 +118,7 @@ export class Wiring {
     const { name } = step;
     const store = new KeyStore(name, Shelves.of(step, this.#manifest), this.#runtime.chain);
     const progress: Progress = { watermark: -Infinity, ending: false };
-    const outputOf = (tag?: string): Receiver => this.#outputOf(name, tag);
+    const outputOf = (tag?: string): Receiver => this.outputOf(name, tag);
     const logic =
       step.kind === 'process'
         ? new ProcessLogic(step, this.#runtime, store, progress, outputOf)

@@ -24,11 +24,16 @@ type Streams<O> = [O] extends [OneOutput]
   ? Stream<TypeOf<O>>
   : { readonly [Tag in keyof O]: Stream<TypeOf<O[Tag]>> };
 
+type Combined<C> = {
+  -readonly [Field in keyof C]: C[Field] extends Combiner<never, infer V> ? V : never;
+};
+
 /** The panes of a window step. */
 export interface ResultStream<V> extends Stream<WindowResult<V>> {
   /**
    * Lets a `process` step look up each key's latest value in the window of its own event. That step
-   * names it in `waitFor`. All open windows together are kept as one key's state, so keep them small.
+   * names it in `waitFor`. The global window, and a late pane, are seen as soon as they come, which may
+   * be by an event that came just before. All open windows together are kept as one key's state, so keep them small.
    */
   asSideInput(name: string): SideInput<SideMap<V>>;
 }
@@ -48,8 +53,8 @@ export class KeyedStream<out T> {
   process<C extends Cells = Record<never, never>, O extends Output = Typed>(
     name: string,
     options: ProcessOptions<T, C, O>,
-  ): Streams<O> {
-    return streamsOf(this.#outlet, addProcess(this.#outlet, name, options));
+  ): Streams<NoInfer<O>> {
+    return streamsOf<O>(this.#outlet, addProcess(this.#outlet, name, options));
   }
 
   /**
@@ -73,19 +78,16 @@ export class WindowedStream<out T> {
     this.#asksForPanes = (options.trigger ?? options.mode ?? options.paneTime) !== undefined;
   }
 
-  /** Folds each event into its window as it comes, and keeps no events. */
-  combine<V>(name: string, combiner: Combiner<T, V>, options?: StoredOptions): ResultStream<V>;
-  /** Runs several combiners in one step. The value has a field for each. */
-  combine<C extends Readonly<Record<string, Combiner<T, unknown>>>>(
+  /**
+   * Folds each event into its window as it comes, and keeps no events. Given several combiners by
+   * name, it runs them in one step, and the value has a field for each.
+   */
+  combine<V = never, C extends Readonly<Record<string, Combiner<T, unknown>>> = never>(
     name: string,
-    combiners: C,
-    options?: StoredOptions,
-  ): ResultStream<{ [Field in keyof C]: ReturnType<C[Field]['extract']> }>;
-  combine(
-    name: string,
-    folds: Fold | Readonly<Record<string, Fold>>,
+    combiners: Combiner<T, V> | C,
     options: StoredOptions = {},
-  ): ResultStream<unknown> {
+  ): ResultStream<NoInfer<[V] extends [never] ? Combined<C> : V>> {
+    const folds: Fold | Readonly<Record<string, Fold>> = combiners;
     if (isFold(folds)) return this.#results([], name, folds, options);
     for (const field of Object.keys(folds)) checkName(field, 'a combiner');
     return this.#results([], name, together(folds), options);
@@ -118,14 +120,14 @@ export class WindowedStream<out T> {
   process<C extends Cells = Record<never, never>, O extends Output = Typed>(
     name: string,
     options: WindowedProcessOptions<T, C, O>,
-  ): Streams<O> {
+  ): Streams<NoInfer<O>> {
     if (this.#asksForPanes) {
       throw new MillraceError(
         `The step "${name}" emits when its handlers say so, and has no use for a trigger, mode or ` +
           `paneTime. Remove them from its window(), and set timers.`,
       );
     }
-    return streamsOf(this.#outlet, addProcess(this.#outlet, name, options, this.#windowing));
+    return streamsOf<O>(this.#outlet, addProcess(this.#outlet, name, options, this.#windowing));
   }
 
   #results<V>(

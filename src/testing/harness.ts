@@ -9,7 +9,7 @@ import type { ParameterValues } from '../model/parameters.js';
 import { type Pipeline, planOf } from '../model/plan.js';
 import { MAX_TIME } from '../model/windows.js';
 import { MemoryWorker } from './memory-worker.js';
-import { carried, recordOf } from './payloads.js';
+import { bytesOf, carried, recordOf } from './payloads.js';
 import { readTap, tapOf, type TestPane, withTaps } from './taps.js';
 
 /** Epoch milliseconds, a Date, or ISO text such as `'2026-01-15T10:00Z'`, which is UTC unless it says otherwise. */
@@ -143,6 +143,16 @@ export class PipelineTest {
       records.map((record) => recordOf(from.schema, record)),
     );
     return this.#move((worker) => worker.fill(name));
+  }
+
+  /**
+   * Runs a dead letter again, perhaps with a mended payload, as `millrace dead-letters replay` does.
+   * The letter leaves `deadLetters()`. Throws if it cannot be replayed.
+   */
+  replay(letter: DeadLetter, mended?: unknown): this {
+    return this.#move((worker) =>
+      worker.replay(letter, mended === undefined ? undefined : bytesOf(mended)),
+    );
   }
 
   /** Makes the `mapAsync` calls that the last move has led to, with their retries but no timeouts. */

@@ -1,5 +1,6 @@
+import { isUtf8 } from 'node:buffer';
 import { codecOf } from '../avro/codec.js';
-import { messageOf } from '../avro/errors.js';
+import { MillraceError, messageOf } from '../avro/errors.js';
 import type { DeadLetter, Input } from '../engine/input.js';
 import { manifestFor, type StateManifest } from '../engine/manifest.js';
 import {
@@ -90,6 +91,22 @@ export class MemoryWorker {
     if (this.#seen.has(id)) this.duplicates++;
     else this.runner.push(source, reading);
     this.#seen.add(id);
+  }
+
+  replay(letter: DeadLetter, mended: Uint8Array | undefined): void {
+    const index = this.deadLetters.indexOf(letter);
+    if (index < 0) throw new MillraceError('That dead letter is not open: it has been replayed.');
+    if (letter.kind === 'invalid' && letter.from) {
+      const payload = mended ?? letter.payload;
+      const { topic } = this.plan.sources.find(({ name }) => name === letter.entry) ?? {};
+      const isText = typeof payload === 'string' || (mended && isUtf8(mended));
+      const encoding = isText ? 'json' : (topic?.encoding ?? 'json');
+      this.push(letter.entry, { ...letter.from, id: `${letter.from.id} again`, payload, encoding });
+    } else {
+      const refusal = this.runner.replay(letter, mended);
+      if (refusal !== undefined) throw new MillraceError(refusal);
+    }
+    this.deadLetters.splice(index, 1);
   }
 
   endInput(): void {

@@ -41,3 +41,9 @@ export function carried(
 export function recordOf(schema: Schema, given: unknown): unknown {
   return typedValue(schema, given) ?? codecOf(schema).fromPlain(given);
 }
+
+/** A mended payload, given as an event, as text or as bytes. */
+export function bytesOf(payload: unknown): Uint8Array {
+  if (payload instanceof Uint8Array) return payload;
+  return Buffer.from(typeof payload === 'string' ? payload : toJson(payload));
+}

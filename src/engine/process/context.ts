@@ -4,7 +4,7 @@ import type { Window } from '../../model/windows.js';
 import { ChainContext, type Runtime } from '../context.js';
 import type { Receiver } from '../element.js';
 import { Late } from '../faults.js';
-import type { Progress } from '../keyed-stage.js';
+import type { Progress } from '../keyed-logic.js';
 import type { CellHandle } from './cells.js';
 import type { Cursor } from './cursor.js';
 

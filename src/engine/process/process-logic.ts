@@ -5,7 +5,7 @@ import type { Window } from '../../model/windows.js';
 import type { Runtime } from '../context.js';
 import { type Element, elementOf, type Receiver } from '../element.js';
 import { formatTime, synchronous } from '../faults.js';
-import type { KeyedLogic, Progress } from '../keyed-stage.js';
+import type { KeyedLogic, Progress } from '../keyed-logic.js';
 import { type Entry, ROOT } from '../state/entry.js';
 import type { TimerRecord } from '../state/formats.js';
 import type { KeyState } from '../state/key-state.js';
@@ -103,9 +103,9 @@ export class ProcessLogic implements KeyedLogic {
 
   onDue(key: KeyState, entry: Entry, element: Element): void {
     const { kind } = entry.shelf;
-    if (kind === 'timers') return this.#onTimer(key, entry, element);
-    if (kind === 'window') return this.#onClose(key, entry, element);
+    if (kind === 'window') return this.#onExpiry(key, entry, element);
     this.skip(key, entry);
+    if (kind === 'timers') this.#onTimer(key, entry.scope, entry, element);
     if (kind === 'waiting') this.#handle(key, element);
   }
 
@@ -120,6 +120,24 @@ export class ProcessLogic implements KeyedLogic {
     if (entry.shelf === this.#waiting.shelf) this.#waiting.remove(key, entry);
     else if (entry.shelf.kind === 'window') this.#windows?.close(key, entry.scope, windowOf(entry));
     else key.remove(entry);
+  }
+
+  replayKind({ shelf: { kind } }: Entry): 'event' | 'due' | undefined {
+    if (kind === 'waiting') return 'event';
+    return kind === 'timers' || kind === 'window' ? 'due' : undefined;
+  }
+
+  onReplay(key: KeyState, entry: Entry, window: readonly Entry[], element: Element): void {
+    const windows = this.#windows;
+    const fire = (scope: number): void => this.#onTimer(key, scope, entry, element);
+    if (!windows) return fire(ROOT);
+    if (entry.shelf.kind === 'window') {
+      if (windowOf(entry).phase === 'closed') return;
+      return windows.revive(key, window, (scope) => this.#onClose(key, scope, element));
+    }
+    const open = windows.stillOpen(key, window);
+    if (open === undefined) windows.revive(key, window, fire);
+    else fire(open);
   }
 
   /** The clock will never reach a window's timers once the input has ended, so they fire before it closes. */
@@ -157,12 +175,11 @@ export class ProcessLogic implements KeyedLogic {
     }
   }
 
-  #onTimer(key: KeyState, entry: Entry, element: Element): void {
+  #onTimer(key: KeyState, scope: number, entry: Entry, element: Element): void {
     const { handlers } = this.#step;
     if (!handlers.onTimer) throw new MillraceError('A timer fired, but the step has no onTimer.');
-    key.remove(entry);
     try {
-      this.#enter(key, entry.scope, this.#windows?.recordIn(key, entry.scope), element);
+      this.#enter(key, scope, this.#windows?.recordIn(key, scope), element);
       this.#timers.whileFiring(entry, () => {
         synchronous(handlers.onTimer?.(timerOf(entry), this.#context));
       });
@@ -171,19 +188,23 @@ export class ProcessLogic implements KeyedLogic {
     }
   }
 
-  #onClose(key: KeyState, entry: Entry, element: Element): void {
-    const { handlers } = this.#step;
+  #onExpiry(key: KeyState, entry: Entry, element: Element): void {
     const record = windowOf(entry);
-    if (record.phase === 'closed') return this.skip(key, entry);
-    // The allowed lateness may have been raised since the entry was written.
-    if (!this.#windows?.hasExpired(record)) return this.#windows?.save(key, entry.scope, record);
+    if (record.phase !== 'closed') {
+      // The allowed lateness may have been raised since the entry was written.
+      if (!this.#windows?.hasExpired(record)) return this.#windows?.save(key, entry.scope, record);
+      this.#onClose(key, entry.scope, element);
+    }
+    this.skip(key, entry);
+  }
+
+  #onClose(key: KeyState, scope: number, element: Element): void {
     try {
-      this.#enter(key, entry.scope, record, element);
-      synchronous(handlers.onWindowClose?.(this.#context));
+      this.#enter(key, scope, this.#windows?.recordIn(key, scope), element);
+      synchronous(this.#step.handlers.onWindowClose?.(this.#context));
     } finally {
       this.#cursor.leave();
     }
-    this.skip(key, entry);
   }
 
   #enter(key: KeyState, scope: number, window: Window | undefined, { time }: Element): void {

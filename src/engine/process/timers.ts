@@ -3,7 +3,7 @@ import { show } from '../../avro/mismatch.js';
 import type { Timer, Timers } from '../../model/process.js';
 import { MAX_TIME } from '../../model/windows.js';
 import type { Chain } from '../chain.js';
-import type { Progress } from '../keyed-stage.js';
+import type { Progress } from '../keyed-logic.js';
 import { LIMITS, overLimit } from '../limits.js';
 import type { Entry } from '../state/entry.js';
 import type { TimerRecord } from '../state/formats.js';

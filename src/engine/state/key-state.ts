@@ -205,7 +205,9 @@ export class KeyState {
     }
     if (before) this.bytes -= before.size;
     if (before?.mark !== undefined || after?.mark !== undefined) this.#reschedule(before, after);
-    if ((before ?? after)?.shelf.kind === 'window') this.windows.swap(before, after);
+    // A window with no mark is one that a replay has brought back for a moment. No event may find it.
+    const either = before ?? after;
+    if (either?.shelf.kind === 'window' && either.mark) this.windows.swap(before, after);
   }
 
   #reschedule(before: Entry | undefined, after: Entry | undefined): void {

@@ -29,6 +29,8 @@ export interface ShelfLayout {
   readonly schema?: Schema;
   /** The combiner whose accumulators it holds. */
   readonly signature?: string;
+  /** On a `seeded` shelf: whether its cell has a seed now. The marks stay even if it has none. */
+  readonly seeds?: boolean;
 }
 
 export const seedShelfOf = (cell: string): string => `$seeded.${cell}`;
@@ -47,9 +49,14 @@ export function layoutOf(step: KeyedStep): readonly ShelfLayout[] {
     case 'process':
       return [
         ...Object.entries(step.cells).flatMap(
-          ([name, { kind, schema, combiner }]): ShelfLayout[] => [
+          ([name, { kind, schema, combiner, ...cell }]): ShelfLayout[] => [
             { name, kind, schema, signature: combiner?.signature },
-            { name: seedShelfOf(name), kind: 'seeded', schema: NOTHING },
+            {
+              name: seedShelfOf(name),
+              kind: 'seeded',
+              schema: NOTHING,
+              seeds: cell.seed !== undefined,
+            },
           ],
         ),
         ...(step.windowing ? [window] : []),

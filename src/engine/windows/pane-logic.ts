@@ -3,7 +3,7 @@ import type { Pane, Windowing, WindowResult } from '../../model/windowing.js';
 import type { Window } from '../../model/windows.js';
 import type { Chain, Undoable } from '../chain.js';
 import { type Element, elementOf, type Receiver } from '../element.js';
-import type { KeyedLogic, Progress } from '../keyed-stage.js';
+import type { KeyedLogic, Progress } from '../keyed-logic.js';
 import { copyData } from '../plain-data.js';
 import type { MarkKind } from '../protocol.js';
 import { passOn } from '../stage.js';
@@ -124,6 +124,22 @@ export class PaneLogic implements KeyedLogic, WindowRules, Undoable {
   skip(key: KeyState, entry: Entry): void {
     if (entry.shelf === this.#wake) return key.remove(entry);
     this.#moveOn(key, entry.scope, windowOf(entry));
+  }
+
+  /** A window that stays open keeps its events for its next pane. */
+  replayKind(entry: Entry): 'due' | undefined {
+    return entry.shelf.kind === 'window' && this.#windows.hasExpired(windowOf(entry))
+      ? 'due'
+      : undefined;
+  }
+
+  onReplay(key: KeyState, entry: Entry, window: readonly Entry[]): void {
+    const record = windowOf(entry);
+    if (record.phase === 'closed' || (record.phase === 'ended' && !record.pending)) return;
+    const moment = { now: this.#chain.now, ended: true };
+    this.#windows.revive(key, window, (scope) =>
+      this.#fire(key, scope, record, moment, 'late', true),
+    );
   }
 
   afterChain(): void {

@@ -5,7 +5,7 @@ import type { WindowResult } from '../../model/windowing.js';
 import { MAX_TIME, type Window } from '../../model/windows.js';
 import { type Element, elementOf } from '../element.js';
 import { formatTime, Late } from '../faults.js';
-import type { KeyedLogic } from '../keyed-stage.js';
+import type { KeyedLogic } from '../keyed-logic.js';
 import { copyData } from '../plain-data.js';
 import type { Entry } from '../state/entry.js';
 import type { KeyState } from '../state/key-state.js';

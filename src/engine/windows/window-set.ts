@@ -4,7 +4,7 @@ import type { Windowing } from '../../model/windowing.js';
 import { MOST_WINDOWS, type Window } from '../../model/windows.js';
 import { type Element, elementOf } from '../element.js';
 import { formatTime, Late, synchronous } from '../faults.js';
-import type { Progress } from '../keyed-stage.js';
+import type { Progress } from '../keyed-logic.js';
 import { overLimit } from '../limits.js';
 import { describeScope } from '../state/describe.js';
 import type { Entry } from '../state/entry.js';
@@ -129,6 +129,24 @@ export class WindowSet {
       window: { start: formatTime(start), end: formatTime(end) },
       ...describeScope(this.store.shelves, key.scope(scope)),
     };
+  }
+
+  /** The scope of the open window that `earlier` has since become part of, if there is one. */
+  stillOpen(key: KeyState, earlier: readonly Entry[]): number | undefined {
+    const [window] = earlier.filter(({ shelf }) => shelf === this.#shelf).map(windowOf);
+    const { windows } = key;
+    const found =
+      window &&
+      (this.windowing.windows.merging ? windows.overlapping(window)[0] : windows.find(window));
+    return found && windowOf(found).phase !== 'closed' ? found.scope : undefined;
+  }
+
+  /** Brings a closed window's entries back while `use` runs. */
+  revive(key: KeyState, entries: readonly Entry[], use: (scope: number) => void): void {
+    const scope = key.newScope();
+    for (const { shelf, item, value } of entries) key.put(shelf, scope, item, value);
+    use(scope);
+    for (const shelf of this.store.shelves.all) key.clear(shelf, scope);
   }
 
   #merge(key: KeyState, window: Window): Placement {

@@ -1,0 +1,137 @@
+import { isUtf8 } from 'node:buffer';
+import { asBuffer } from '../../avro/byte-reader.js';
+import { codecOf } from '../../avro/codec.js';
+import { MillraceError, messageOf } from '../../avro/errors.js';
+import type { Plan } from '../../model/plan.js';
+import type { Step } from '../../model/steps.js';
+import { ChainContext, type Runtime } from '../context.js';
+import { type Element, elementOf, type Receiver } from '../element.js';
+import { fanOut, fuse } from '../fuse.js';
+import type { Input, Replayable } from '../input.js';
+import { dataFromText } from '../plain-data.js';
+import { passOn } from '../stage.js';
+import type { Wiring } from '../wiring.js';
+import { readTicket } from './ticket.js';
+
+function refuse(why: string): never {
+  throw new MillraceError(why);
+}
+
+const textOf = (payload: Input['payload']): string =>
+  typeof payload === 'string' ? payload : asBuffer(payload).toString();
+
+/** Sends dead letters into the chains that they fell out of, and into no others. */
+export class Replayer {
+  constructor(
+    private readonly plan: Plan,
+    private readonly wiring: Wiring,
+    private readonly runtime: Runtime,
+  ) {}
+
+  /** Throws, having changed nothing, if the letter cannot be replayed. */
+  replay(letter: Replayable, mended: Uint8Array | undefined): void {
+    const { wiring } = this;
+    const { chain } = this.runtime;
+    const step = this.plan.steps.find(({ name }) => name === letter.entry);
+    if (!step) refuse(`The pipeline no longer has the step "${letter.entry}".`);
+    if (step.kind === 'write') return this.#rewrite(step, letter, mended ?? letter.payload);
+    if (!letter.replay) refuse('The dead letter holds nothing that could be run again.');
+
+    const { gate, element } = readTicket(letter.replay, letter.payload, chain.nextTurn());
+    if (typeof gate === 'object') {
+      if (mended)
+        refuse('The dead letter is of a timer or a window, which has no payload to mend.');
+      const stage = wiring.keyed.get(step.name) ?? refuse(`"${step.name}" no longer keeps state.`);
+      return stage.replayDue(gate, element, letter);
+    }
+    const input = mended ? this.#mend(step, element, mended) : element;
+    if (gate === 'output') return passOn(chain, step.name, input, wiring.outputOf(step.name));
+    const queue =
+      wiring.queues.get(step.name) ?? refuse(`"${step.name}" is now another kind of step.`);
+    queue.add(input);
+  }
+
+  /** Writes a row that the warehouse rejected. */
+  #rewrite(step: Step & { kind: 'write' }, letter: Replayable, payload: Input['payload']): void {
+    const { chain } = this.runtime;
+    const row = codecOf(step.sink.to.schema).fromJson(textOf(payload));
+    const negative = typeof row === 'object' && row !== null && 'sign' in row && row.sign === -1;
+    const element = elementOf(row, '', chain.now, chain.nextTurn(), letter.step, negative ? -1 : 1);
+    chain.begin(step.name, element);
+    try {
+      this.wiring.sinks.find((sink) => sink.name === step.name)?.receive(row);
+      chain.commit();
+    } catch (thrown) {
+      refuse(chain.undo(thrown).reason);
+    }
+  }
+
+  #mend(step: Step, element: Element, payload: Uint8Array): Element {
+    const { origin } = element;
+    if (!origin || !element.whole) {
+      try {
+        return { ...element, value: dataFromText(textOf(payload)) };
+      } catch (error) {
+        refuse(`The mended payload must be JSON: ${messageOf(error)}`);
+      }
+    }
+    const source = this.wiring.sources.get(origin.source);
+    if (!source) refuse(`The pipeline no longer has the source "${origin.source}".`);
+    // Whatever Pub/Sub had checked about the old payload does not hold for the new one.
+    const attributes = Object.fromEntries(
+      Object.entries(origin.input.attributes ?? {}).filter(
+        ([name]) => !name.startsWith('googclient_'),
+      ),
+    );
+    const as = (encoding: Input['encoding']): Input => ({
+      ...origin.input,
+      attributes,
+      payload,
+      encoding,
+    });
+    let reading = source.read(as('json'));
+    if (reading.problem !== undefined && (origin.input.encoding === 'binary' || !isUtf8(payload))) {
+      const binary = source.read(as('binary'));
+      if (binary.problem === undefined) reading = binary;
+    }
+    const { input, eventId, value, time, problem } = reading;
+    if (problem !== undefined) refuse(problem);
+    const read = { ...element, value, time, key: undefined, origin: { ...origin, input, eventId } };
+    return step.kind === 'read' ? read : this.#bring(read, origin.source, step);
+  }
+
+  /** What the stateless steps between a source and `entry` make of an event. They leave no trace. */
+  #bring(event: Element, source: string, entry: Step): Element {
+    const { chain } = this.runtime;
+    const context = new ChainContext(this.runtime);
+    const arrived: Element[] = [];
+    const towardsEntry = (from: string): Receiver[] =>
+      this.plan.steps.flatMap((step): Receiver[] => {
+        if (step === entry) {
+          const arrive: Receiver = (value) =>
+            void arrived.push({ ...event, value, key: chain.key });
+          return step.inputs[event.port]?.from === from ? [arrive] : [];
+        }
+        if (!step.inputs.some((edge) => edge.from === from)) return [];
+        if (step.kind === 'merge' || step.kind === 'reshuffle') return towardsEntry(step.name);
+        if (step.kind !== 'map' && step.kind !== 'filter' && step.kind !== 'keyBy') return [];
+        const next = towardsEntry(step.name);
+        return next.length > 0 ? [fuse(step, fanOut(next), chain, context)] : [];
+      });
+    const paths = towardsEntry(source);
+    if (paths.length === 0) refuse(`"${source}" no longer leads one to one to "${entry.name}".`);
+
+    chain.begin(source, event);
+    chain.key = undefined;
+    try {
+      fanOut(paths)(event.value);
+    } catch (thrown) {
+      refuse(chain.undo(thrown).reason);
+    }
+    chain.undo(undefined);
+    if (arrived.length === 0) refuse(`A filter before "${entry.name}" drops the mended payload.`);
+    // Nothing tells which of the ways this letter took, and the others have been counted.
+    if (arrived.length > 1) refuse(`"${source}" leads to "${entry.name}" in several ways.`);
+    return arrived[0] as Element;
+  }
+}

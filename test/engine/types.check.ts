@@ -1,0 +1,243 @@
+// Compiled, never run: see types.test.ts. Each expected error fails the check if it stops being one.
+import {
+  afterCount,
+  afterProcessingTime,
+  afterWatermark,
+  bag,
+  combiner,
+  combining,
+  constant,
+  count,
+  customWindows,
+  fixed,
+  map,
+  max,
+  mean,
+  pipeline,
+  query,
+  schema,
+  sessions,
+  set,
+  type Stream,
+  sum,
+  table,
+  top,
+  topic,
+  typed,
+  value,
+  type Window,
+  type WindowResult,
+} from 'millrace';
+import { expectTypeOf } from 'vitest';
+import { TransactionRow } from '../../schemas/transaction-row.js';
+import { Transaction } from '../../schemas/transaction.js';
+import { UserHistory } from '../../schemas/user-history.js';
+import { UserState } from '../../schemas/user-state.js';
+
+declare function eventOf<T>(stream: Stream<T>): T;
+declare function toState(history: UserHistory | undefined): UserState;
+declare function addPurchase(user: UserState | undefined, t: Transaction): UserState;
+declare function toRow(t: Transaction, user: UserState): TransactionRow;
+declare const purchases: Stream<Transaction>;
+declare const clicks: Stream<{ page: string; user: string | null }>;
+const byUser = purchases.keyBy((t) => t.uid);
+const rows = table('ods.transactions', TransactionRow);
+
+export const needsNoAnnotation = pipeline('transactions', (p) => {
+  const history = p.sideInput('history', query('SELECT 1', UserHistory), { key: (r) => r.uid });
+
+  p.read(
+    'purchases',
+    topic('transactions-input', Transaction, {
+      id: (t) => t.transaction_id,
+      time: (t) => t.transaction_ts,
+    }),
+  )
+    .keyBy((t) => t.uid)
+    .process('totals', {
+      state: { user: value(UserState, { seed: (uid, side) => toState(side(history).get(uid)) }) },
+      onEvent(t, { state, emit }) {
+        const user = addPurchase(state.user.get(), t);
+        state.user.set(user);
+        emit(toRow(t, user));
+      },
+    })
+    .write('rows', table('ods.transactions', TransactionRow));
+
+  const views = clicks
+    .keyBy((c) => c.page)
+    .window(fixed('1m'), {
+      trigger: afterWatermark({ early: afterProcessingTime('10s'), late: afterCount(1) }),
+      allowedLateness: '5m',
+      mode: 'accumulating',
+    })
+    .combine('views', count());
+  expectTypeOf(eventOf(views)).toEqualTypeOf<WindowResult<number>>();
+});
+
+export const sources = pipeline('sources', (p) => {
+  expectTypeOf(eventOf(p.read('a', topic('a', Transaction)))).toEqualTypeOf<Transaction>();
+  const parsed = topic('b', ({ text }) => ({ size: text.length }), { time: (e) => e.size });
+  expectTypeOf(eventOf(p.read('b', parsed))).toEqualTypeOf<{ size: number }>();
+  expectTypeOf(p.param.choice('c', ['x', 'y'])).toEqualTypeOf<'x' | 'y'>();
+
+  const list = p.sideInput('list', constant([1, 2]));
+  const one = p.sideInput('one', query('', UserState), { single: true, refresh: '5m' });
+  purchases.map((_, { side }) => {
+    expectTypeOf(side(list)).toEqualTypeOf<readonly number[]>();
+    expectTypeOf(side(one)).toEqualTypeOf<UserState>();
+  });
+
+  // @ts-expect-error A time is a number.
+  topic('c', Transaction, { time: (t) => t.uid });
+  // @ts-expect-error A key is a string.
+  p.sideInput('d', query('', UserHistory), { key: (r) => r.count });
+});
+
+export function statelessSteps() {
+  const users = clicks.map((c) => c.user).filter((user) => user !== null);
+  expectTypeOf(eventOf(users)).toEqualTypeOf<string>();
+  expectTypeOf(eventOf(users.flatMap((user) => [user.length]))).toEqualTypeOf<number>();
+  expectTypeOf(eventOf(users.merge(purchases))).toEqualTypeOf<string | Transaction>();
+  expectTypeOf(eventOf(users.mapAsync('a', async (u) => u.length))).toEqualTypeOf<number>();
+  expectTypeOf(
+    eventOf(purchases.dedupe('d', { id: (t) => t.uid, within: '1h' })),
+  ).toEqualTypeOf<Transaction>();
+
+  // @ts-expect-error A key is a string.
+  purchases.keyBy((t) => t.price);
+  // @ts-expect-error State needs a key.
+  purchases.process('p', { onEvent() {} });
+  // @ts-expect-error A combine needs a window.
+  byUser.combine('c', count());
+  // @ts-expect-error There is no such unit.
+  fixed('1 minute');
+}
+
+export function sinks() {
+  // Columns that have defaults may be left out.
+  purchases.write('a', rows);
+  purchases.write('b', topic('out', TransactionRow));
+
+  // @ts-expect-error The table needs columns that a click lacks.
+  clicks.write('c', rows);
+  // @ts-expect-error The topic does too.
+  clicks.write('d', topic('out', Transaction));
+  // @ts-expect-error A price is a number.
+  purchases.map((t) => ({ ...t, price: '1' })).write('e', rows);
+  // @ts-expect-error There is no such column.
+  table('a.b', Transaction, { partitionBy: 'day' });
+}
+
+export function cells() {
+  byUser.process('cells', {
+    state: {
+      last: value(schema('long')),
+      user: value(UserState, { initial: { count: 0, total: 0n } }),
+      items: bag(Transaction),
+      prices: map(schema('double')),
+      ids: set(schema('string'), { ttl: '1h' }),
+      spent: combining(sum((t: Transaction) => t.price)),
+    },
+    onEvent(t, { state, window }) {
+      expectTypeOf(t).toEqualTypeOf<Transaction>();
+      expectTypeOf(window).toEqualTypeOf<undefined>();
+      expectTypeOf(state.last.get()).toEqualTypeOf<number | undefined>();
+      expectTypeOf(state.user.get()).toEqualTypeOf<UserState>();
+      expectTypeOf([...state.items]).toEqualTypeOf<Transaction[]>();
+      expectTypeOf([...state.prices]).toEqualTypeOf<[key: string, value: number][]>();
+      expectTypeOf(state.spent.get()).toEqualTypeOf<number>();
+      // @ts-expect-error A total is a bigint.
+      state.user.set({ count: 1, total: 1 });
+      // @ts-expect-error The set holds strings.
+      state.ids.add(t.price);
+      // @ts-expect-error There is no such cell.
+      state.other.clear();
+    },
+  });
+  byUser.window(sessions('30m')).process('windowed', {
+    state: { most: value(schema('double'), { merge: (a, b) => Math.max(a, b) }) },
+    onEvent: (_, { window }) => void expectTypeOf(window).toEqualTypeOf<Window>(),
+    onWindowClose: ({ state }) =>
+      void expectTypeOf(state.most.get()).toEqualTypeOf<number | undefined>(),
+  });
+
+  // @ts-expect-error A seed has the cell's type.
+  value(UserState, { seed: () => 1 });
+  // @ts-expect-error A set holds scalars.
+  set(UserState);
+  // @ts-expect-error Only a window closes.
+  byUser.process('p', { onEvent() {}, onWindowClose() {} });
+}
+
+export function outputs() {
+  const one = byUser.process('one', {
+    output: UserState,
+    // @ts-expect-error A purchase is no UserState.
+    onEvent: (t, { emit }) => emit(t),
+  });
+  expectTypeOf(eventOf(one)).toEqualTypeOf<UserState>();
+
+  const { big, notes } = byUser.process('tagged', {
+    output: { big: Transaction, notes: typed<string>() },
+    onEvent(t, { emit }) {
+      emit.big(t);
+      // @ts-expect-error A note is a string.
+      emit.notes(t);
+      // @ts-expect-error There is no such tag.
+      emit.small(t);
+    },
+  });
+  expectTypeOf(eventOf(big)).toEqualTypeOf<Transaction>();
+  expectTypeOf(eventOf(notes)).toEqualTypeOf<string>();
+  expectTypeOf(eventOf(byUser.process('untyped', { onEvent() {} }))).toBeUnknown();
+}
+
+export function windows() {
+  const hourly = byUser.window(fixed('1h'));
+  const several = hourly.combine('several', {
+    n: count(),
+    total: sum((t) => t.price),
+    mean: mean((t) => t.price),
+    best: top(3, (t) => t.price),
+  });
+  expectTypeOf(eventOf(several).value).toEqualTypeOf<{
+    n: number;
+    total: number;
+    mean: number | null;
+    best: Transaction[];
+  }>();
+
+  const items = combiner({
+    create: () => new Set<string>(),
+    add: (seen, t: Transaction) => seen.add(t.item),
+    merge: (a, b) => new Set([...a, ...b]),
+    extract: (seen) => seen.size,
+  });
+  expectTypeOf(eventOf(hourly.combine('own', items)).value).toEqualTypeOf<number>();
+  expectTypeOf(eventOf(hourly.groupByKey('all')).value).toEqualTypeOf<Transaction[]>();
+
+  const pages = clicks.map((c) => c.page).keyBy((page) => page);
+  expectTypeOf(eventOf(hourly.join('both', pages)).value).toEqualTypeOf<{
+    left: Transaction[];
+    right: string[];
+  }>();
+
+  const highest = hourly
+    .combine(
+      'highest',
+      max((t) => t.price),
+    )
+    .asSideInput('view');
+  pages.process('reader', {
+    waitFor: [highest],
+    onEvent: (page, { side }) =>
+      void expectTypeOf(side(highest).get(page)).toEqualTypeOf<number | null | undefined>(),
+  });
+  byUser.window(customWindows('byPrice', (time, t) => [{ start: time, end: time + t.price }]));
+
+  // @ts-expect-error That combiner takes purchases.
+  pages.window(fixed('1h')).combine('wrong', items);
+  // @ts-expect-error There is no such mode.
+  byUser.window(fixed('1h'), { mode: 'adding' });
+}
