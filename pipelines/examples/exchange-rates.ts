@@ -41,7 +41,7 @@ export default pipeline('exchange-rates', (p) => {
     .window(fixed('1h'))
     .combine(
       'mean-rate',
-      mean((rate: { usd: number }) => rate.usd),
+      mean((rate) => rate.usd),
     )
     .asSideInput('hourly');
 

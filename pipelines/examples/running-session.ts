@@ -42,7 +42,7 @@ export default pipeline('running-session', (p) => {
     })
     .combine('summary', {
       events: count(),
-      cents: sum((event: UserEvent) => Math.round((event.amount ?? 0) * 100)),
+      cents: sum((event) => Math.round((event.amount ?? 0) * 100)),
     })
     .map(({ key, value, window, pane }) => ({
       uid: key,
