@@ -1,0 +1,35 @@
+import * as millrace from 'millrace';
+import * as testing from 'millrace/testing';
+import { expect, it } from 'vitest';
+import { LIMITS, MOST_SIDE_RECORDS } from '../../src/engine/limits.js';
+import { MOST_WINDOWS } from '../../src/model/windows.js';
+import { declarationsOf, exportsOf } from './declarations.js';
+import { read } from './markdown.js';
+
+const ENTRIES = [
+  { name: 'millrace', entry: 'src/index', module: millrace },
+  { name: 'millrace/testing', entry: 'src/testing/index', module: testing },
+];
+
+const REFERENCE = read('docs/api.md');
+
+it.each(ENTRIES)('documents each export of $name', ({ entry, module }) => {
+  const names = exportsOf(entry);
+  expect(names).toEqual(expect.arrayContaining(Object.keys(module)));
+  expect(names.filter((name) => !new RegExp(`\`${name}[\`(<]`).test(REFERENCE))).toEqual([]);
+});
+
+it('documents the limits that the engine has', () => {
+  const { depth: _inSchemasPage, ...limits } = LIMITS;
+  const figures = REFERENCE.split('## Limits')[1]?.match(/\d+(,\d{3})+/g);
+  for (const limit of [...Object.values(limits), MOST_WINDOWS, MOST_SIDE_RECORDS]) {
+    expect(figures).toContain(limit.toLocaleString('en-US'));
+  }
+});
+
+// What is exported must work in each later release. Add freely, and accept the change with `vitest -u`.
+it('keeps the public API', async () => {
+  const lists = ENTRIES.map(({ name, entry }) => [name, ...exportsOf(entry)].join('\n  '));
+  const declarations = declarationsOf(ENTRIES.map(({ entry }) => entry));
+  await expect(`${[...lists, ...declarations].join('\n\n')}\n`).toMatchFileSnapshot('api.snap');
+});
