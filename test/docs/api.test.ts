@@ -12,11 +12,21 @@ const ENTRIES = [
 ];
 
 const REFERENCE = read('docs/api.md');
+const DECLARATIONS = declarationsOf(ENTRIES.map(({ entry }) => entry));
+
+const isMissing = (name: string) => !new RegExp(`\`${name}[\`(<]`).test(REFERENCE);
 
 it.each(ENTRIES)('documents each export of $name', ({ entry, module }) => {
   const names = exportsOf(entry);
   expect(names).toEqual(expect.arrayContaining(Object.keys(module)));
-  expect(names.filter((name) => !new RegExp(`\`${name}[\`(<]`).test(REFERENCE))).toEqual([]);
+  expect(names.filter(isMissing)).toEqual([]);
+});
+
+it('documents each method of the builders and of the harness', () => {
+  const classes = DECLARATIONS.filter((text) => text.startsWith('class ')).join('\n');
+  const methods = classes.match(/(?<=^ {4})\w+(?=[(<])/gm) ?? [];
+  expect(methods).toContain('keyBy');
+  expect(methods.filter(isMissing)).toEqual([]);
 });
 
 it('documents the limits that the engine has', () => {
@@ -30,6 +40,5 @@ it('documents the limits that the engine has', () => {
 // What is exported must work in each later release. Add freely, and accept the change with `vitest -u`.
 it('keeps the public API', async () => {
   const lists = ENTRIES.map(({ name, entry }) => [name, ...exportsOf(entry)].join('\n  '));
-  const declarations = declarationsOf(ENTRIES.map(({ entry }) => entry));
-  await expect(`${[...lists, ...declarations].join('\n\n')}\n`).toMatchFileSnapshot('api.snap');
+  await expect(`${[...lists, ...DECLARATIONS].join('\n\n')}\n`).toMatchFileSnapshot('api.snap');
 });
