@@ -32,6 +32,8 @@ export interface WorkerOptions {
 /** Runs a pipeline. Any number may be started: one owns the state, and the rest stand by. */
 export class Worker {
   readonly counts: Counts = { read: 0, duplicates: 0, deadLetters: 0, rows: 0 };
+  /** True for good once this build is known to fit the tables and the stored state. */
+  ready = false;
   private readonly context: Context;
   private readonly job: Job;
 
@@ -111,7 +113,9 @@ export class Worker {
       live: files === undefined,
       admit: (control, stored) => {
         if (control) this.checkState(control);
-        return nextManifest(plan, stored);
+        const manifest = nextManifest(plan, stored);
+        this.ready = true;
+        return manifest;
       },
       ownerIsAlive({ owner }) {
         if (!files || !owner?.live) return;
