@@ -9,6 +9,15 @@ export interface Counts {
   rows: number;
 }
 
+export const noCounts = (): Counts => ({ read: 0, duplicates: 0, deadLetters: 0, rows: 0 });
+
+export function addCounts(total: Counts, more: Counts): void {
+  total.read += more.read;
+  total.duplicates += more.duplicates;
+  total.deadLetters += more.deadLetters;
+  total.rows += more.rows;
+}
+
 /** Where a tenure reports to. */
 export interface Tally {
   readonly counts: Counts;

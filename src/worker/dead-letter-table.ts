@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { codecOf } from '../avro/codec.js';
 import { type Schema, schema } from '../avro/schema.js';
-import type { DeadLetter } from '../engine/input.js';
+import type { DeadLetter, DeadLetterKind } from '../engine/input.js';
 import type { TableResource } from '../model/resources.js';
 import { asBuffer, wellFormed } from './packing.js';
 
@@ -18,7 +18,29 @@ const optional = (name: string, type: unknown, doc: string): object => ({
   default: null,
 });
 
-const DeadLetterRow: Schema = schema({
+export interface DeadLetterRow {
+  readonly id: string;
+  readonly step: string;
+  readonly kind: DeadLetterKind;
+  readonly reason: string;
+  readonly payload: string;
+  readonly payload_encoding: 'utf8' | 'base64';
+  readonly part: number;
+  readonly parts: number;
+  readonly entry: string;
+  readonly source: string | null;
+  readonly key: string | null;
+  readonly event_time: number | null;
+  readonly origin: string | null;
+  readonly message_id: string | null;
+  readonly line: number | null;
+  readonly publish_time: number | null;
+  readonly attributes: string | null;
+  readonly replay: Uint8Array | null;
+  readonly created_at: number;
+}
+
+const DeadLetterRow = schema<DeadLetterRow>({
   type: 'record',
   name: 'DeadLetter',
   namespace: 'millrace',
@@ -33,6 +55,7 @@ const DeadLetterRow: Schema = schema({
     field('part', 'int', 'Which piece of the payload this is, from 1.'),
     field('parts', 'int', 'How many pieces the payload has.'),
     field('entry', 'string', 'The step at which the undone work starts.'),
+    optional('source', 'string', 'The step that can read the payload, where that is an input.'),
     optional('key', 'string', 'The key, where the step has one.'),
     optional('event_time', timestamp, 'The event time, where it was known.'),
     optional('origin', 'string', 'The subscription or the file.'),
@@ -40,11 +63,12 @@ const DeadLetterRow: Schema = schema({
     optional('line', 'long', 'The line of the file.'),
     optional('publish_time', timestamp, 'When Pub/Sub took the message.'),
     optional('attributes', { type: 'string', sqlType: 'JSON' }, "The message's attributes."),
+    optional('replay', 'bytes', 'What a replay needs, in the same pieces.'),
     field('created_at', timestamp, 'When it was set aside.'),
   ],
 });
 
-export const DEAD_LETTER_TABLE: TableResource = {
+export const DEAD_LETTER_TABLE: TableResource & { readonly schema: Schema<DeadLetterRow> } = {
   kind: 'table',
   name: 'millrace.dead_letters',
   schema: DeadLetterRow,
@@ -56,11 +80,12 @@ export const DEAD_LETTER_TABLE: TableResource = {
  * letter holds, the warehouse takes these rows, since they have nowhere else to go.
  */
 export function deadLetterRows(
-  { step, entry, kind, reason, payload, key, eventTime, from }: DeadLetter,
+  { step, entry, source, kind, reason, payload, key, eventTime, from, replay }: DeadLetter,
   about: { pipeline: string; id: string; now: number },
 ): Uint8Array[] {
   const { text, encoding } = payloadText(payload);
   const pieces = piecesOf(text);
+  while (pieces.length * PIECE_LENGTH < (replay?.length ?? 0)) pieces.push('');
   const shared = {
     id: about.id,
     pipeline: about.pipeline,
@@ -70,6 +95,7 @@ export function deadLetterRows(
     payload_encoding: encoding,
     parts: pieces.length,
     entry,
+    source: source ?? null,
     key: note(key),
     event_time: timestampOf(eventTime),
     origin: note(from?.origin),
@@ -80,7 +106,49 @@ export function deadLetterRows(
     created_at: timestampOf(about.now),
   };
   const codec = codecOf(DeadLetterRow);
-  return pieces.map((piece, index) => codec.encode({ ...shared, payload: piece, part: index + 1 }));
+  return pieces.map((piece, index) =>
+    codec.encode({
+      ...shared,
+      payload: piece,
+      part: index + 1,
+      replay: replay?.subarray(index * PIECE_LENGTH, (index + 1) * PIECE_LENGTH) ?? null,
+    }),
+  );
+}
+
+/** Joins a dead letter's rows, in the order of their parts. */
+export function letterFromRows(
+  row: DeadLetterRow,
+  pieces: readonly DeadLetterRow[],
+): DeadLetter & { id: string } {
+  const { id, step, entry, kind, reason, origin, message_id: messageId } = row;
+  const text = pieces.map(({ payload }) => payload).join('');
+  const from =
+    messageId === null
+      ? undefined
+      : {
+          id: messageId,
+          origin: origin ?? '',
+          publishTime: row.publish_time ?? undefined,
+          attributes:
+            row.attributes === null
+              ? undefined
+              : (JSON.parse(row.attributes) as Record<string, string>),
+          line: row.line ?? undefined,
+        };
+  return {
+    id,
+    step,
+    entry,
+    source: row.source ?? undefined,
+    kind,
+    reason,
+    payload: row.payload_encoding === 'base64' ? Buffer.from(text, 'base64') : text,
+    key: row.key ?? undefined,
+    eventTime: row.event_time ?? undefined,
+    from,
+    replay: row.replay ? Buffer.concat(pieces.flatMap(({ replay }) => replay ?? [])) : undefined,
+  };
 }
 
 function payloadText(payload: string | Uint8Array): { text: string; encoding: string } {

@@ -1,35 +1,21 @@
 import { describeKey } from '../engine/inspect.js';
-import type { Log } from '../model/log.js';
 import type { StoreContext } from './context.js';
 import type { Figures } from './figures.js';
 import { type Control, readControl } from './journal/control.js';
-import { decodeEntry } from './journal/entry.js';
-import { findHead, JournalMovedOn, readEntries } from './journal/slots.js';
-import { readKeys } from './keys/key-documents.js';
-import { type KeyImage, Overlays } from './keys/key-image.js';
+import { findHead } from './journal/slots.js';
+import { readKeys, storedImages } from './keys/key-documents.js';
+import { KeyImage } from './keys/key-image.js';
 import { type Manifest, readManifest } from './manifest.js';
 import type { DocumentStore } from './ports/document-store.js';
-import { Scope } from './scope.js';
-import { systemClock } from './system-clock.js';
-import { MillraceError } from '../avro/errors.js';
-import type { Clock } from './ports/clock.js';
+import { JournalFollower } from './state/follower.js';
+import { asReader, readerContext } from './state/reader.js';
 
-const TRIES = 20;
-/** A person is waiting for the answer, so an outage is reported rather than waited out. */
-const PATIENCE_MS = 60_000;
+// Everything here only reads, and works beside a running worker.
 
-const ignore = (): void => undefined;
-const SILENT: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
-
-/** A key's committed state and timers by step, as plain JSON. Empty if it has none. Works beside a worker. */
-export function readKeyState(
-  store: DocumentStore,
-  key: string,
-  clock: Clock = systemClock,
-): Promise<Record<string, unknown>> {
-  return asReader(store, clock, async (context) => {
-    const manifest = await readManifest(context);
-    const { state, steps = [] } = manifest ?? {};
+/** A key's committed state and timers by step, as plain JSON. Empty if it has none. */
+export function readKeyState(store: DocumentStore, key: string): Promise<Record<string, unknown>> {
+  return asReader(store, async (context) => {
+    const { state, steps = [] } = (await readManifest(context)) ?? {};
     if (!state) return {};
     const images = await committedImages(context, steps, [key]);
     const described = steps.map(({ name }, i): [string, unknown] => [
@@ -43,21 +29,25 @@ export function readKeyState(
 export interface Heartbeat {
   /** Absent if ownership was released. One that was killed is still named: see how old the figures are. */
   readonly owner?: Control['owner'];
+  /** Why a person has paused the pipeline. This outlasts its owners. */
+  readonly paused?: string;
   /** The last that any owner gave. */
   readonly figures?: Figures;
 }
 
 /** What the control document tells, in one read. Undefined if no worker has ever run. */
 export function readFigures(store: DocumentStore): Promise<Heartbeat | undefined> {
-  return asReader(store, systemClock, async (context) => {
+  return asReader(store, async (context) => {
     const stored = await readControl(context);
-    return stored && { owner: stored.control.owner, figures: stored.figures() };
+    if (!stored) return undefined;
+    const { owner, paused } = stored.control;
+    return { owner, paused, figures: stored.figures() };
   });
 }
 
 /** Whether the pipeline has committed anything. */
 export function hasState(store: DocumentStore): Promise<boolean> {
-  return asReader(store, systemClock, async (context) => {
+  return asReader(store, async (context) => {
     const { control } = (await readControl(context)) ?? {};
     if (!control) return false;
     if (control.progress) return true;
@@ -71,11 +61,46 @@ export function keysWithState(
   step: string,
   keys: readonly string[],
 ): Promise<string[]> {
-  return asReader(store, systemClock, async (context) => {
+  return asReader(store, async (context) => {
     const steps = (await readManifest(context))?.steps.filter(({ name }) => name === step) ?? [];
     const images = await committedImages(context, steps, keys);
     return images.filter(({ entries }) => entries.size > 0).map(({ key }) => key);
   });
+}
+
+export interface ListedKey {
+  readonly step: string;
+  readonly key: string;
+  readonly bytes: number;
+  /** As `readKeyState` gives it for one step. */
+  readonly state: unknown;
+}
+
+/** Each key that has state, in no order, and each as of the start of the listing or later. */
+export async function* listKeys(store: DocumentStore): AsyncGenerator<ListedKey> {
+  const context = readerContext(store);
+  const { state, steps = [] } = (await readManifest(context)) ?? {};
+  const journal = await asReader(store, async () => {
+    const stored = await readControl(context);
+    const follower = stored && new JournalFollower(context, stored.control);
+    await follower?.catchUp();
+    return follower;
+  });
+  if (!state || !journal) return;
+
+  const listed = (image: KeyImage): ListedKey[] => {
+    const changed = journal.overlays.of(image.step);
+    changed.get(image.key)?.layOver(image);
+    changed.delete(image.key);
+    const step = steps.find(({ number }) => number === image.step)?.name;
+    const description = step === undefined ? undefined : describeKey(state, step, image.decoded());
+    if (step === undefined || description === undefined) return [];
+    return [{ step, key: image.key, bytes: image.bytes, state: description }];
+  };
+  for await (const { images } of storedImages(context)) yield* images.flatMap(listed);
+  for (const { number } of steps) {
+    for (const key of journal.overlays.of(number).keys()) yield* listed(new KeyImage(number, key));
+  }
 }
 
 /** For each step in turn, the image of each key. */
@@ -84,45 +109,13 @@ async function committedImages(
   steps: Manifest['steps'],
   keys: readonly string[],
 ): Promise<KeyImage[]> {
-  // In this order, the journal that is read holds every change that the documents lack.
-  const { control } = (await readControl(context)) ?? {};
-  if (!control) return [];
+  const stored = await readControl(context);
+  if (!stored) return [];
+  const wanted = new Set(keys);
+  const journal = new JournalFollower(context, stored.control, (key) => wanted.has(key));
   const images: KeyImage[][] = [];
   for (const { number } of steps) images.push(await readKeys(context, number, keys));
-  const { head } = await findHead(context, control.ringSlots, control.head);
-
-  const wanted = new Set(keys);
-  const overlays = new Overlays();
-  for await (const { span, state } of readEntries(context, control.ringSlots, control.tail, head)) {
-    for (const change of decodeEntry(state).changes) {
-      if (wanted.has(change.key)) overlays.add(change, span.position);
-    }
-  }
-  for (const image of images.flat()) overlays.of(image.step).get(image.key)?.layOver(image);
+  await journal.catchUp();
+  for (const image of images.flat()) journal.overlays.of(image.step).get(image.key)?.layOver(image);
   return images.flat();
-}
-
-async function asReader<T>(
-  store: DocumentStore,
-  clock: Clock,
-  read: (context: StoreContext) => Promise<T>,
-): Promise<T> {
-  const scope = new Scope(clock);
-  scope.spawn(async () => {
-    await scope.sleep(PATIENCE_MS);
-    throw new MillraceError(
-      'The state store did not answer within a minute. Try "millrace doctor".',
-    );
-  });
-  try {
-    for (let tries = 1; ; tries++) {
-      try {
-        return await read({ store, scope, log: SILENT });
-      } catch (error) {
-        if (!(error instanceof JournalMovedOn) || tries === TRIES) throw error;
-      }
-    }
-  } finally {
-    scope.end();
-  }
 }

@@ -2,10 +2,12 @@ import type { Input } from '../engine/input.js';
 import { makeCalls } from './calls.js';
 import type { Context } from './context.js';
 import { type CrashWatch, STRIKES, WATCHED_BATCH } from './crash-watch.js';
+import type { Gate } from './gate.js';
 import type { Gauges } from './gauges.js';
 import { seedFor } from './ids/id-hash.js';
 import type { Chunk, Intake } from './intake/intake.js';
-import { identityOf } from './manifest.js';
+import { invariant } from './invariant.js';
+import type { Loop, Operator } from './operations/operator.js';
 import type { Holdings } from './recovery.js';
 import type { Sealer } from './sealer.js';
 
@@ -17,10 +19,23 @@ const CRASH_REASON =
 /** A longer gap between two turns is a freeze, and not running time. */
 const LONGEST_TURN_MS = 5000;
 
+interface Parts {
+  readonly intake: Intake;
+  readonly sealer: Sealer;
+  readonly watch: CrashWatch;
+  readonly gauges: Gauges;
+  readonly operator: Operator;
+}
+
 /** Drives the engine: takes a batch, drops known ids, brings what the engine needs, and has it committed. */
-export class Processor {
+export class Processor implements Loop {
   /** Set to have `run` return, with all that was processed committed. */
   stopping = false;
+  private readonly intake: Intake;
+  private readonly sealer: Sealer;
+  private readonly watch: CrashWatch;
+  private readonly gauges: Gauges;
+  private readonly operator: Operator;
   private watermark: number;
   private turnedAt: number;
   /** While timers are suspect, how many more must fire one at a time. */
@@ -29,11 +44,13 @@ export class Processor {
   constructor(
     private readonly context: Context,
     private readonly holdings: Holdings,
-    private readonly intake: Intake,
-    private readonly sealer: Sealer,
-    private readonly watch: CrashWatch,
-    private readonly gauges: Gauges,
+    { intake, sealer, watch, gauges, operator }: Parts,
   ) {
+    this.intake = intake;
+    this.sealer = sealer;
+    this.watch = watch;
+    this.gauges = gauges;
+    this.operator = operator;
     this.watermark = Number(holdings.control.progress?.watermark ?? -Infinity);
     this.turnedAt = context.clock.now();
   }
@@ -46,20 +63,21 @@ export class Processor {
   /** Processes until the intake has ended, or until told to stop. */
   async run(): Promise<void> {
     const { scope, clock } = this.context;
-    const { intake, sealer } = this;
+    const { intake, sealer, operator } = this;
     const { runner } = this.holdings;
     while (!this.stopping && !intake.ended) {
       await this.waitForRoom();
       this.turn();
       if (!(await this.fireTimers()) || this.stopping) break;
-      await this.takeInputs();
+      await (operator.hasCommand ? operator.applyNext(this) : this.takeInputs());
       this.raiseWatermark();
       await this.fireTimers();
       this.sealIfDue();
 
       const wakeAt = (): number => Math.min(sealer.dueAt(), runner.nextWake());
       const planned = wakeAt();
-      const hasWork = (): boolean => this.stopping || intake.hasInputs || intake.ended;
+      const hasWork = (): boolean =>
+        this.stopping || intake.hasInputs || intake.ended || operator.hasCommand;
       // Replies and signals get their turn even when the next batch is there already.
       if (hasWork()) await scope.sleep(0);
       else await scope.until(() => hasWork() || wakeAt() < planned, planned - clock.now());
@@ -126,43 +144,39 @@ export class Processor {
   private async process(chunk: Chunk | undefined): Promise<void> {
     if (!chunk) return;
     const { intake, sealer, watermark } = this;
-    const { runner, ids, manifest } = this.holdings;
     const { source, inputs } = chunk;
-    const eventSeed = seedFor(identityOf(manifest, source), 'event');
-    const messageSeed = seedFor(identityOf(manifest, source), 'message');
+    const gate = this.gateOf(source);
     let taken = 0;
     for (const input of inputs) {
-      const reading = runner.read(source, input);
+      const reading = gate.read(input);
       // Whether a row is late must not depend on where its batch happens to begin.
       if (intake.hasPassed(reading.time, watermark)) break;
       taken++;
-      const isNew =
-        reading.eventId === undefined
-          ? !intake.redelivers || ids.add(input.id, messageSeed)
-          : ids.add(reading.eventId, eventSeed);
-      if (!isNew) {
-        sealer.duplicates++;
-        continue;
-      }
-      if (reading.problem === undefined) intake.observe(source, input, reading.time, watermark);
-      runner.push(source, reading);
+      if (!gate.admit(reading, intake.redelivers)) sealer.duplicates++;
+      else if (reading.problem === undefined)
+        intake.observe(source, input, reading.time, watermark);
     }
     sealer.read += taken;
     intake.consume(taken);
-    await this.settle(0);
+    await this.settle();
   }
 
   private setAside(source: string, input: Input): void {
-    const { ids, manifest } = this.holdings;
     const { sealer } = this;
     sealer.read++;
-    if (!ids.add(input.id, seedFor(identityOf(manifest, source), 'message'))) {
+    if (!this.gateOf(source).noteMessage(input)) {
       sealer.duplicates++;
       return;
     }
     const { payload } = input;
     const letter = { step: source, entry: source, source, payload, from: input };
     sealer.setAside.push({ ...letter, kind: 'error', reason: CRASH_REASON });
+  }
+
+  private gateOf(source: string): Gate {
+    const gate = this.holdings.gates.get(source);
+    invariant(gate, 'inputs come from a source of the plan');
+    return gate;
   }
 
   private raiseWatermark(): void {
@@ -174,7 +188,7 @@ export class Processor {
 
   /** Fires all that are due, a batch at a time. False if it was stopped first. */
   private async fireTimers(): Promise<boolean> {
-    for (let next = await this.settle(0); next !== undefined; next = await this.settle(0)) {
+    for (let next = await this.settle(); next !== undefined; next = await this.settle()) {
       if (this.stopping) return false;
       await this.fireSome(next);
       await this.context.scope.sleep(0);
@@ -204,7 +218,7 @@ export class Processor {
   }
 
   /** Runs the engine until nothing is half done. Returns the name of a timer that is still due. */
-  private async settle(timers: number): Promise<string | undefined> {
+  async settle(timers = 0): Promise<string | undefined> {
     const { runner, keys } = this.holdings;
     const budget = { timers, bytes: this.context.settings.limits.entryBytes };
     for (;;) {

@@ -3,6 +3,7 @@ import { createRunner } from '../engine/runner.js';
 import type { Plan } from '../model/plan.js';
 import type { Context } from './context.js';
 import { countRejected, type Tally } from './counts.js';
+import { Gate } from './gate.js';
 import { SeenIds } from './ids/seen-ids.js';
 import { invariant } from './invariant.js';
 import type { Committer } from './journal/committer.js';
@@ -25,6 +26,8 @@ export interface Holdings {
   readonly keys: KeyCache;
   readonly ids: SeenIds;
   readonly outbox: Outbox;
+  /** By source. */
+  readonly gates: ReadonlyMap<string, Gate>;
 }
 
 /** Goes through the live journal, and returns an outbox with the rows that still wait in it. */
@@ -86,5 +89,8 @@ export async function recover(
   await committer.save();
   committer.serve([outbox, ids, keys]);
   outbox.start();
-  return { control, manifest, committer, runner, keys, ids, outbox };
+  const gates = new Map(
+    plan.sources.map(({ name }) => [name, new Gate(name, runner, ids, manifest)]),
+  );
+  return { control, manifest, committer, runner, keys, ids, outbox, gates };
 }

@@ -1,54 +1,29 @@
-import { MillraceError } from '../avro/errors.js';
-import { type Context, persist } from './context.js';
-import { ID_BLOCKS } from './ids/seen-ids.js';
-import { FILES } from './intake/file-intake.js';
+import type { Context } from './context.js';
+import { noCounts } from './counts.js';
+import { ID_BLOCKS } from './ids/id-blocks.js';
+import { FILES } from './intake/file-progress.js';
 import type { Committer } from './journal/committer.js';
-import { readControl } from './journal/control.js';
-import { range } from './journal/slots.js';
 import { KEY_PARTS, KEYS } from './keys/key-documents.js';
-import { type Manifest, manifestWrite } from './manifest.js';
-import { type Applicant, awaitOwnership, type Claim } from './ownership.js';
+import { type Manifest, manifestWrite, readManifest } from './manifest.js';
+import type { Claim } from './ownership.js';
+import { pagesOf } from './pages.js';
 import { replayJournal } from './recovery.js';
 import { Scope } from './scope.js';
 import type { Services } from './services.js';
 import type { Settings } from './settings.js';
-import { holdOwnership } from './tenure.js';
-import { invariant } from './invariant.js';
-
-const DELETES_PER_BATCH = 1000;
-
-const APPLICANT: Applicant = {
-  live: false,
-  admit(_control, stored) {
-    invariant(stored, 'a control document has a manifest beside it');
-    return stored;
-  },
-  ownerIsAlive() {
-    throw new MillraceError('A worker is running this pipeline. Stop it first, then reset.');
-  },
-  withdrawn: () => false,
-};
+import { aloneWithState } from './state/alone.js';
 
 /**
- * Delivers any waiting rows, then drops all state. It takes ownership to do so, and keeps the control
- * document and the slots, which fence a worker that is only frozen.
+ * Delivers any waiting rows, then drops all state. It keeps the control document and the slots, which
+ * fence a worker that is only frozen.
  */
 export async function resetState(services: Services, settings: Settings): Promise<void> {
-  const context: Context = { ...services, settings, scope: new Scope(services.clock) };
-  try {
-    if (!(await readControl(context))) return;
-    for (;;) {
-      const claim = await awaitOwnership(context, APPLICANT);
-      invariant(claim, 'a reset does not withdraw');
-      const outcome = await holdOwnership(context, claim, async (working, committer) => {
-        await deliverWaitingRows(working, claim, committer);
-        await wipe(working, claim, committer);
-      });
-      if (outcome === 'released') return;
-    }
-  } finally {
-    context.scope.end();
-  }
+  const manifest = await readManifest({ ...services, scope: new Scope(services.clock) });
+  if (!manifest) return;
+  await aloneWithState(services, settings, manifest.pipeline, async (context, claim, committer) => {
+    await deliverWaitingRows(context, claim, committer);
+    await wipe(context, claim, committer);
+  });
 }
 
 /** Their inputs have been acknowledged, and the next seeding counts on finding them in the tables. */
@@ -58,49 +33,28 @@ async function deliverWaitingRows(
   committer: Committer,
 ): Promise<void> {
   const ignore = (): void => undefined;
-  const counts = { read: 0, duplicates: 0, deadLetters: 0, rows: 0 };
-  const outbox = await replayJournal(
-    context,
-    claim,
-    committer,
-    { counts, onDeadLetter: ignore },
-    ignore,
-  );
+  const tally = { counts: noCounts(), onDeadLetter: ignore };
+  const outbox = await replayJournal(context, claim, committer, tally, ignore);
   await committer.save();
   outbox.start();
   await context.scope.until(() => outbox.delivered);
 }
 
 async function wipe(context: Context, claim: Claim, committer: Committer): Promise<void> {
-  const { control, fence } = claim;
-  control.resetting = true;
+  const { control } = claim;
+  control.unfinished = { kind: 'reset' };
   committer.serve([]);
   await committer.save();
   for (const collection of [KEYS, KEY_PARTS, ID_BLOCKS, FILES]) {
-    for (let after: string | undefined; ;) {
-      const documents = await persist(context, 'The state store', () =>
-        context.store.list(collection, { after, limit: DELETES_PER_BATCH, only: ['format'] }),
-      );
-      if (documents.length === 0) break;
-      after = documents.at(-1)?.id;
-      await committer.saveWith(() => documents.map(({ id }) => ({ collection, id, op: 'delete' })));
+    for await (const page of pagesOf(context, collection, { only: ['format'] })) {
+      await committer.saveWith(() => page.map(({ id }) => ({ collection, id, op: 'delete' })));
     }
   }
-  const written = range(Math.max(control.head - control.ringSlots, 0), control.head);
-  while (written.length > 0) {
-    const some = written.splice(0, DELETES_PER_BATCH);
-    await committer.saveWith((batch) =>
-      some.map((position) => fence.blankingWrite(batch, position)),
-    );
-  }
+  await committer.blankFreedSlots();
   const manifest: Manifest = { ...claim.manifest, state: undefined, steps: [], sources: [] };
   await committer.saveWith(() => {
-    Object.assign(control, {
-      resetting: false,
-      live: false,
-      progress: undefined,
-      guardedBlocks: [],
-    });
+    Object.assign(control, { unfinished: undefined, paused: undefined, progress: undefined });
+    Object.assign(control, { live: false, guardedBlocks: [] });
     control.suspicions = { inProgress: [], strikes: [] };
     return [manifestWrite(manifest)];
   });

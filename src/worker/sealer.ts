@@ -2,7 +2,7 @@ import type { DeadLetter } from '../engine/input.js';
 import type { Changes } from '../engine/protocol.js';
 import type { Plan } from '../model/plan.js';
 import type { Context } from './context.js';
-import type { Tally } from './counts.js';
+import { addCounts, type Counts, type Tally } from './counts.js';
 import { DEAD_LETTER_TABLE, deadLetterRows } from './dead-letter-table.js';
 import type { Gauges } from './gauges.js';
 import type { Intake } from './intake/intake.js';
@@ -10,7 +10,9 @@ import { invariant } from './invariant.js';
 import { encodeEntry, encodeRows, type RowBytes, type RowRange } from './journal/entry.js';
 import { progressAfter } from './journal/progress.js';
 import { laneOf } from './manifest.js';
+import type { Pause } from './operations/pause.js';
 import { joinRows } from './outbox/row-queue.js';
+import type { Write } from './ports/document-store.js';
 import type { Holdings } from './recovery.js';
 
 /** With nothing to commit, the watermark is noted this often, for the next heartbeat to store. */
@@ -24,6 +26,7 @@ export class Sealer {
   readonly setAside: DeadLetter[] = [];
   private readonly lanes: ReadonlyMap<string, string>;
   private readonly deadLetterLane = laneOf(DEAD_LETTER_TABLE);
+  private attached: ((counts: Counts) => readonly Write[]) | undefined;
   private committedAt = -Infinity;
   private notedAt = -Infinity;
 
@@ -34,6 +37,7 @@ export class Sealer {
     private readonly intake: Intake,
     private readonly tally: Tally,
     private readonly gauges: Gauges,
+    private readonly pause: Pause,
   ) {
     this.lanes = new Map(plan.sinks.map(({ name, to }) => [name, laneOf(to)]));
   }
@@ -50,6 +54,11 @@ export class Sealer {
     return this.committedAt + this.context.settings.commitIntervalMs;
   }
 
+  /** Has these writes land with the next entry. They are given what that entry counts. */
+  attach(writes: (counts: Counts) => readonly Write[]): void {
+    this.attached = writes;
+  }
+
   /** Only while the engine is settled and the committer idle. */
   seal(): void {
     const { control, committer, runner, keys, ids, outbox } = this.holdings;
@@ -57,7 +66,18 @@ export class Sealer {
     const changes = runner.takeChanges();
     const letters = [...this.setAside.splice(0), ...changes.deadLetters];
     const receipt = this.intake.seal();
-    const count = this.takeCounts(changes, letters);
+    const counts = this.takeCounts(changes, letters);
+    const alongside = [...receipt.writes, ...(this.attached?.(counts) ?? [])];
+    this.attached = undefined;
+    this.pause.note(receipt.messages, [
+      ...(receipt.messages > 0 ? letters : []),
+      ...outbox.rejected.splice(0),
+    ]);
+    const committed = (): void => {
+      receipt.committed();
+      addCounts(this.tally.counts, counts);
+      for (const letter of letters) this.tally.onDeadLetter(letter);
+    };
     const sealedKeys = keys.seal(changes.keys);
     const sealedIds = ids.seal();
     const progress = progressAfter(control.progress, changes.watermarks, {
@@ -68,18 +88,17 @@ export class Sealer {
     const { outputs, rows } = this.numberRows(changes, letters, now);
 
     const weight = changes.keys.length + sealedIds.ids.bytes.length + outputs.length;
-    if (weight + receipt.writes.length === 0) {
+    if (weight + alongside.length === 0) {
       // Any inputs here are duplicates, and with the committer idle their ids have all landed.
       control.progress = progress;
-      receipt.committed();
-      return count();
+      return committed();
     }
     this.committedAt = now;
     committer.submit({
       state: encodeEntry({ progress, ids: sealedIds.ids, outputs, changes: sealedKeys.changes }),
       rows: encodeRows(rows),
       progress,
-      alongside: receipt.writes,
+      alongside,
       carried(position) {
         sealedKeys.carried(position);
         sealedIds.carried(position);
@@ -87,8 +106,7 @@ export class Sealer {
       landed: (position) => {
         outbox.add(outputs, rows, position);
         this.gauges.committed(position, receipt.times);
-        receipt.committed();
-        count();
+        committed();
       },
     });
   }
@@ -116,24 +134,24 @@ export class Sealer {
     for (const some of changes.rows) add(this.lanes.get(some.sink), some);
     if (letters.length > 0) {
       const token = this.context.clock.token();
+      // Ids that sort as the letters came, for a replay in order.
+      const digits = String(letters.length - 1).length;
       const pieces = letters.flatMap((letter, i) =>
-        deadLetterRows(letter, { pipeline: this.plan.name, id: `${token}-${i}`, now }),
+        deadLetterRows(letter, {
+          pipeline: this.plan.name,
+          id: `${token}-${String(i).padStart(digits, '0')}`,
+          now,
+        }),
       );
       add(this.deadLetterLane, joinRows(pieces));
     }
     return { outputs, rows };
   }
 
-  /** Returns what adds them to the run's counts, once they are committed. */
-  private takeCounts(changes: Changes, letters: readonly DeadLetter[]): () => void {
-    const { read, duplicates, tally } = this;
+  private takeCounts({ rows }: Changes, letters: readonly DeadLetter[]): Counts {
+    const { read, duplicates } = this;
     this.read = this.duplicates = 0;
-    return () => {
-      tally.counts.read += read;
-      tally.counts.duplicates += duplicates;
-      tally.counts.deadLetters += letters.length;
-      for (const { ends } of changes.rows) tally.counts.rows += ends.length;
-      for (const letter of letters) tally.onDeadLetter(letter);
-    };
+    const written = rows.reduce((count, { ends }) => count + ends.length, 0);
+    return { read, duplicates, deadLetters: letters.length, rows: written };
   }
 }

@@ -9,6 +9,8 @@ import { FileIntake, type FileRun } from './intake/file-intake.js';
 import type { Intake } from './intake/intake.js';
 import { LiveIntake } from './intake/live-intake.js';
 import type { Committer } from './journal/committer.js';
+import { Operator } from './operations/operator.js';
+import { Pause } from './operations/pause.js';
 import type { Claim } from './ownership.js';
 import { Processor } from './processor.js';
 import { type Holdings, recover } from './recovery.js';
@@ -24,6 +26,8 @@ export interface Job {
   readonly tally: Tally;
   readonly shutdown: Shutdown;
   readonly startedAt: number;
+  /** While set, a run on files goes on answering commands after its last file. */
+  attending: boolean;
   /** Set while this worker owns the state and has started. */
   figures?: () => Figures;
 }
@@ -48,20 +52,18 @@ export async function serve(
   await shutdown.phase(scope, STOP_BY_MS.delivery, (delivery) =>
     delivery.until(() => committer.idle && holdings.outbox.delivered),
   );
-  committer.drain();
-  await shutdown.phase(scope, STOP_BY_MS.writeBack, (writeBack) =>
-    writeBack.until(() => committer.drained),
-  );
+  await shutdown.phase(scope, STOP_BY_MS.writeBack, (writeBack) => committer.drain(writeBack));
 }
 
 async function withIntake(
   context: Context,
-  { plan, files, shutdown }: Job,
+  job: Job,
   { control, manifest, committer, ids }: Holdings,
   use: (intake: Intake) => Promise<void>,
 ): Promise<void> {
+  const { plan, files, shutdown } = job;
   const frontiers = control.progress?.frontiers ?? [];
-  if (files) return use(new FileIntake(context, files, manifest, frontiers));
+  if (files) return use(new FileIntake(context, files, manifest, frontiers, () => !job.attending));
 
   // The subscriptions outlive the owner's other tasks, to hand messages back when those have ended.
   const listening = narrowed({ ...context, scope: shutdown.root });
@@ -90,13 +92,13 @@ async function start(
   committer: Committer,
 ): Promise<Holdings> {
   const holdings = await recover(context, plan, claim, committer, tally);
-  const { control, manifest, runner, ids, outbox } = holdings;
+  const { control, runner, gates, outbox } = holdings;
   // A query must see each row that has been committed, or what it seeds would be short of them.
   if (plan.sideInputs.some(({ from }) => from.kind === 'query')) {
     await context.scope.until(() => outbox.delivered);
   }
   await loadSideInputs(context, runner, plan.sideInputs);
-  if (!control.progress) await seedIds(context, ids, plan.sources, manifest);
+  if (!control.progress) await seedIds(context, gates, plan.sources);
   return holdings;
 }
 
@@ -110,11 +112,19 @@ async function process(
   const { scope, clock, log } = context;
   const { plan, files, tally, shutdown, startedAt } = job;
   const gauges = new Gauges(context, plan, holdings, intake, { counts: tally.counts, startedAt });
-  holdings.committer.figures = job.figures = () => gauges.figures(undefined);
-  void holdings.committer.announce().catch(() => undefined);
-  const sealer = new Sealer(context, plan, holdings, intake, tally, gauges);
-  const watch = new CrashWatch(holdings.control, holdings.committer, clock.now(), crashed);
-  const processor = new Processor(context, holdings, intake, sealer, watch, gauges);
+  const { control, committer } = holdings;
+  const pause = new Pause(control, (reason) => {
+    if (!(intake instanceof LiveIntake)) return;
+    if (reason === undefined) log.info('Resumed');
+    else log.warn('Paused. The backlog waits in Pub/Sub', { reason });
+    intake.setPaused(reason !== undefined);
+  });
+  const sealer = new Sealer(context, plan, holdings, intake, tally, gauges, pause);
+  const watch = new CrashWatch(control, committer, clock.now(), crashed);
+  const operator = new Operator(context, plan, holdings, { sealer, watch, pause });
+  const processor = new Processor(context, holdings, { intake, sealer, watch, gauges, operator });
+  committer.figures = job.figures = () => gauges.figures(files ? undefined : pause.reason);
+  scope.spawn(() => committer.announce());
   scope.spawn(async () => {
     await scope.until(() => shutdown.asked);
     intake.stop();

@@ -3,11 +3,11 @@ import { MillraceError } from '../avro/errors.js';
 import type { DeadLetter } from '../engine/input.js';
 import type { Plan } from '../model/plan.js';
 import { type Context, persist } from './context.js';
-import type { Counts } from './counts.js';
+import { type Counts, noCounts } from './counts.js';
 import { DEAD_LETTER_TABLE } from './dead-letter-table.js';
 import type { Figures } from './figures.js';
 import type { FileRun } from './intake/file-intake.js';
-import type { Control } from './journal/control.js';
+import { checkWhole, type Control } from './journal/control.js';
 import { nextManifest } from './manifest.js';
 import { type Applicant, awaitOwnership } from './ownership.js';
 import { Finished, Scope } from './scope.js';
@@ -25,19 +25,28 @@ export interface WorkerOptions {
   readonly settings: Settings;
   /** Without files, the worker reads its subscriptions until it is stopped. */
   readonly files?: FileRun;
+  /** Reads no input, and answers commands until it is dismissed. */
+  readonly commandsOnly?: boolean;
   /** Called for each dead letter once it is committed. */
   readonly onDeadLetter?: (letter: DeadLetter) => void;
 }
 
+/** A run on files has met a worker that is running live. With `keepOpen`, `backfill` can take over. */
+export class OwnedByLiveWorker extends MillraceError {}
+
 /** Runs a pipeline. Any number may be started: one owns the state, and the rest stand by. */
 export class Worker {
-  readonly counts: Counts = { read: 0, duplicates: 0, deadLetters: 0, rows: 0 };
+  readonly counts: Counts = noCounts();
   /** True for good once this build is known to fit the tables and the stored state. */
   ready = false;
   private readonly context: Context;
   private readonly job: Job;
+  private readonly commandsOnly: boolean;
 
-  constructor({ plan, services, settings, files, onDeadLetter }: WorkerOptions) {
+  constructor(options: WorkerOptions) {
+    const { plan, services, settings, commandsOnly = false, onDeadLetter } = options;
+    const files = commandsOnly ? { inputs: [], keepOpen: true } : options.files;
+    this.commandsOnly = commandsOnly;
     const scope = new Scope(services.clock);
     this.context = { ...services, settings, scope };
     const tally = { counts: this.counts, onDeadLetter: onDeadLetter ?? (() => undefined) };
@@ -47,6 +56,7 @@ export class Worker {
       tally,
       shutdown: new Shutdown(scope),
       startedAt: services.clock.now(),
+      attending: commandsOnly,
     };
   }
 
@@ -85,6 +95,12 @@ export class Worker {
     this.job.shutdown.ask();
   }
 
+  /** Lets a worker that only answers commands wind down, for as long as that takes. */
+  dismiss(): void {
+    this.job.attending = false;
+    this.context.scope.notify();
+  }
+
   private async checkSinks(context: Context): Promise<void> {
     const sinks = [...this.job.plan.sinks, { name: 'dead letters', to: DEAD_LETTER_TABLE }];
     for (const { name, to } of sinks) {
@@ -108,7 +124,8 @@ export class Worker {
   }
 
   private applicant(): Applicant {
-    const { plan, files, shutdown } = this.job;
+    const { job, commandsOnly } = this;
+    const { plan, files, shutdown } = job;
     return {
       live: files === undefined,
       admit: (control, stored) => {
@@ -118,24 +135,20 @@ export class Worker {
         return manifest;
       },
       ownerIsAlive({ owner }) {
-        if (!files || !owner?.live) return;
-        throw new MillraceError(
+        if (!files || commandsOnly || !owner?.live) return;
+        throw new OwnedByLiveWorker(
           `A worker is running "${plan.name}" live, and only one at a time may change its state. ` +
             `Stop it first, or send the file to it with "millrace publish".`,
         );
       },
-      withdrawn: () => shutdown.asked,
+      withdrawn: () => shutdown.asked || (commandsOnly && !job.attending),
     };
   }
 
-  private checkState({ resetting, live }: Control): void {
+  private checkState(control: Control): void {
     const { plan, files } = this.job;
-    if (resetting) {
-      throw new MillraceError(
-        `The state of "${plan.name}" is half reset. Finish with "millrace state reset ${plan.name} --yes".`,
-      );
-    }
-    if (live && files && !files.keepOpen) {
+    checkWhole(control, plan.name);
+    if (control.live && files && !files.keepOpen) {
       throw new MillraceError(
         `A live stream has used the state of "${plan.name}", and the end of a file would close its ` +
           `open windows and sessions. Add --keep-open, or use another --namespace.`,

@@ -1,16 +1,12 @@
-import { type Context, persist } from '../context.js';
+import type { Context } from '../context.js';
 import { invariant } from '../invariant.js';
 import type { Batch } from '../journal/batch.js';
 import type { Holder } from '../journal/committer.js';
 import type { Control } from '../journal/control.js';
 import type { IdRange } from '../journal/entry.js';
-import type { Address } from '../ports/document-store.js';
-import { bytesField, checkFormat, FORMAT, numberField } from '../stored-format.js';
+import { blockAddress, blockWrite, storedBlocks } from './id-blocks.js';
 import { hashId, ID_BYTES, ID_WORDS } from './id-hash.js';
 import { type IdBlock, IdIndex } from './id-index.js';
-
-export const ID_BLOCKS = 'ids';
-const BLOCKS_PER_READ = 16;
 
 interface Block extends IdBlock {
   /** Its first id is number `number * idsPerBlock`. */
@@ -19,10 +15,6 @@ interface Block extends IdBlock {
   stored: number;
   /** The running time when it last got an id. */
   usedAt: number;
-}
-
-function blockAddress({ number }: Block): Address {
-  return { collection: ID_BLOCKS, id: `p0-${String(number).padStart(12, '0')}` };
 }
 
 /** The ids of the inputs that have been counted. They are numbered as they come, and kept in blocks. */
@@ -54,22 +46,13 @@ export class SeenIds implements Holder {
   }
 
   async loadBlocks(): Promise<void> {
-    const { context, control } = this;
-    for (let after: string | undefined; ;) {
-      const documents = await persist(context, 'The state store', () =>
-        context.store.list(ID_BLOCKS, { after, limit: BLOCKS_PER_READ }),
-      );
-      for (const document of documents) {
-        checkFormat(document);
-        this.added = numberField(document, 'number') * control.idsPerBlock;
-        const block = this.openBlock();
-        this.restore(bytesField(document, 'hashes'));
-        block.stored = block.count;
-        block.usedAt = numberField(document, 'usedAt');
-        this.stored = this.added;
-        after = document.id;
-      }
-      if (documents.length < BLOCKS_PER_READ) return;
+    for await (const { number, usedAt, hashes } of storedBlocks(this.context)) {
+      this.added = number * this.control.idsPerBlock;
+      const block = this.openBlock();
+      this.restore(hashes);
+      block.stored = block.count;
+      block.usedAt = usedAt;
+      this.stored = this.added;
     }
   }
 
@@ -150,8 +133,7 @@ export class SeenIds implements Holder {
       const count = Math.min(end - this.firstOf(block), block.count);
       if (count <= 0) break;
       const hashes = new Uint8Array(block.words.buffer, 0, count * ID_BYTES);
-      const fields = { format: FORMAT, number: block.number, usedAt: block.usedAt, hashes };
-      if (!batch.offer([{ ...blockAddress(block), op: 'set', fields }], hashes.length)) return;
+      if (!batch.offer([blockWrite({ ...block, hashes })], hashes.length)) return;
       batch.whenLanded(() => {
         block.stored = count;
         this.stored = this.firstOf(block) + count;
@@ -159,7 +141,7 @@ export class SeenIds implements Holder {
       });
     }
     for (const block of this.forgotten) {
-      if (!batch.offer([{ ...blockAddress(block), op: 'delete' }], 0)) return;
+      if (!batch.offer([{ ...blockAddress(block.number), op: 'delete' }], 0)) return;
       batch.whenLanded(() => this.forgotten.shift());
     }
   }

@@ -23,6 +23,7 @@ export class Feed {
   /** Since when a pull has been waiting with no reply. */
   private pullingSince = Infinity;
   private reconnectedAt = -Infinity;
+  private paused = false;
   private stopped = false;
 
   constructor(
@@ -52,6 +53,14 @@ export class Feed {
     scope.spawn(() => this.keepProbing());
     scope.spawn(() => this.loans.keepExtending());
     if (this.subscription.backlogStart) scope.spawn(() => this.keepWatchingBacklog());
+  }
+
+  /** Only between batches, since it hands back the messages that wait. */
+  setPaused(paused: boolean): void {
+    this.paused = paused;
+    this.watermark.expectRedelivery(this.context.clock.now());
+    if (paused) this.loans.handBack(this.queue.splice(0));
+    this.context.scope.notify();
   }
 
   stop(): void {
@@ -117,7 +126,7 @@ export class Feed {
   }
 
   private mayAsk(): boolean {
-    return !this.stopped && this.loans.room > 0;
+    return !this.stopped && !this.paused && this.loans.room > 0;
   }
 
   private ask(call: (max: number) => Promise<Delivery[]>): Promise<Delivery[]> {
@@ -144,6 +153,7 @@ export class Feed {
   }
 
   private receive(deliveries: readonly Delivery[]): void {
+    if (this.paused) return this.loans.handBack(deliveries);
     this.answeredAt = this.context.clock.now();
     this.failingSince = Infinity;
     this.watermark.answered(this.answeredAt, deliveries.length);

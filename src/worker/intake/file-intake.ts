@@ -1,15 +1,10 @@
-import { createHash } from 'node:crypto';
 import type { Input } from '../../engine/input.js';
-import { type Context, persist } from '../context.js';
+import type { Context } from '../context.js';
 import type { Frontier } from '../journal/progress.js';
-import { identityOf, type Manifest } from '../manifest.js';
-import type { Write } from '../ports/document-store.js';
+import type { Manifest } from '../manifest.js';
 import type { InputFile } from '../ports/files.js';
-import { checkFormat, FORMAT, numberField } from '../stored-format.js';
+import { progressIdOf, progressWrite, readRowsTaken } from './file-progress.js';
 import type { Chunk, Intake, Receipt } from './intake.js';
-
-/** For each source and file content, how many rows have been committed. */
-export const FILES = 'files';
 
 export interface FileRun {
   /** Read in this order. Already open, so that a bad file is refused before any state changes. */
@@ -46,9 +41,11 @@ export class FileIntake implements Intake {
     private readonly context: Context,
     private readonly run: FileRun,
     manifest: Manifest,
-    frontiers: readonly Frontier[],
+    private readonly stored: readonly Frontier[],
+    /** The intake does not end before this holds. */
+    private readonly mayEnd: () => boolean,
   ) {
-    for (const { source, newest } of frontiers) this.newest.set(source, newest);
+    for (const { source, newest } of stored) this.newest.set(source, newest);
     context.scope.spawn(() => this.readAll(manifest));
   }
 
@@ -94,7 +91,15 @@ export class FileIntake implements Intake {
   frontiers(): readonly Frontier[] {
     // Event time starts afresh after the windows have closed.
     if (this.ended && !this.run.keepOpen) return [];
-    return Array.from(this.newest, ([source, newest]) => ({ source, newest, quietMs: 0 }));
+    return Array.from(
+      this.newest,
+      ([source, newest]) =>
+        this.stored.find((old) => old.source === source && old.newest === newest) ?? {
+          source,
+          newest,
+          quietMs: 0,
+        },
+    );
   }
 
   heldBackBy(): string {
@@ -106,14 +111,9 @@ export class FileIntake implements Intake {
   }
 
   seal(): Receipt {
-    const writes = Array.from(this.unsealed, ([id, rows]): Write => ({
-      collection: FILES,
-      id,
-      op: 'set',
-      fields: { format: FORMAT, rows },
-    }));
+    const writes = Array.from(this.unsealed, ([id, rows]) => progressWrite(id, rows));
     this.unsealed.clear();
-    return { writes, times: [], committed: () => undefined };
+    return { writes, messages: 0, times: [], committed: () => undefined };
   }
 
   stop(): void {
@@ -125,11 +125,11 @@ export class FileIntake implements Intake {
     const seen = new Set<string>();
     for (const [index, { source, file }] of this.run.inputs.entries()) {
       this.unfinished = [...new Set(this.run.inputs.slice(index).map((next) => next.source))];
-      const sourceHash = createHash('sha256').update(identityOf(manifest, source)).digest('hex');
-      const progressId = `${file.hash}-${sourceHash.slice(0, 16)}`;
+      const progressId = progressIdOf(manifest, source, file.hash);
       if (!seen.has(progressId)) await this.read(source, file, progressId);
       seen.add(progressId);
     }
+    await scope.until(this.mayEnd);
     this.ended = true;
     scope.notify();
   }
@@ -137,11 +137,7 @@ export class FileIntake implements Intake {
   private async read(source: string, file: InputFile, progressId: string): Promise<void> {
     const { context } = this;
     const { scope, log } = context;
-    const [progress] = await persist(context, 'The state store', () =>
-      context.store.read(FILES, [progressId]),
-    );
-    if (progress) checkFormat(progress);
-    let row = progress ? numberField(progress, 'rows') : 0;
+    let row = await readRowsTaken(context, progressId);
     if (row > 0)
       log.info('Skipping the rows that an earlier run took', { file: file.path, rows: row });
     for await (const inputs of file.batches(row)) {

@@ -13,6 +13,8 @@ export interface Chunk {
 export interface Receipt {
   /** Must land together with the inputs' effects. */
   readonly writes: readonly Write[];
+  /** How many live messages it covers. */
+  readonly messages: number;
   /** The event times by which lag is measured. */
   readonly times: readonly number[];
   committed(): void;

@@ -144,11 +144,16 @@ export class LiveIntake implements Intake {
     }));
     return {
       writes: [],
+      messages: sealed.reduce((count, { receipts }) => count + receipts.length, 0),
       times: this.times.splice(0),
       committed() {
         for (const { loans, receipts } of sealed) loans.acknowledge(receipts);
       },
     };
+  }
+
+  setPaused(paused: boolean): void {
+    for (const { feed } of this.taps) feed.setPaused(paused);
   }
 
   stop(): void {

@@ -86,6 +86,15 @@ export class Loans {
     });
   }
 
+  handBack(deliveries: readonly Delivery[]): void {
+    const receipts = deliveries.map(({ receipt }) => receipt);
+    for (const receipt of receipts) this.drop(receipt);
+    if (receipts.length === 0) return;
+    this.context.scope.spawn(async () => {
+      await this.attempt(() => this.subscription.extend(receipts, 0));
+    });
+  }
+
   /** Lets the acknowledgements under way finish, and hands back the rest. */
   async close(): Promise<void> {
     await this.context.scope.until(() => this.acknowledging === 0);

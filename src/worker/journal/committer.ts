@@ -2,12 +2,13 @@ import type { Context } from '../context.js';
 import { type Figures, figuresText } from '../figures.js';
 import { invariant } from '../invariant.js';
 import type { Fields, Write } from '../ports/document-store.js';
+import type { Scope } from '../scope.js';
 import { Batch } from './batch.js';
 import type { Control } from './control.js';
 import type { Fence } from './fence.js';
 import type { Progress } from './progress.js';
 import { Ring } from './ring.js';
-import { cutIntoSlots, type Span } from './slots.js';
+import { cutIntoSlots, range, type Span } from './slots.js';
 
 const BEATS_PER_TAKEOVER = 3;
 /** However patient a standby is, people who watch the figures are not. */
@@ -76,11 +77,6 @@ export class Committer {
     return this.outgoing === undefined;
   }
 
-  /** Whether the journal is empty. */
-  get drained(): boolean {
-    return this.idle && this.control.tail === this.control.head && !this.ring.hasBulky;
-  }
-
   /** Whether this owner has been silent for long enough that a standby may have taken over. */
   get mayBeDeposed(): boolean {
     return this.context.clock.now() - this.heardAt >= this.context.settings.takeoverMs;
@@ -132,10 +128,23 @@ export class Committer {
     return this.save();
   }
 
-  /** From now on everything is written back, however young. */
-  drain(): void {
+  /** Empties the journal: writes everything back, however young, and waits for all rows to be delivered. */
+  async drain(within: Scope): Promise<void> {
+    const { control, ring } = this;
     this.draining = true;
-    this.context.scope.notify();
+    within.notify();
+    await within.until(() => this.idle && control.tail === control.head && !ring.hasBulky);
+    this.draining = false;
+  }
+
+  /** Leaves nothing in the slots that are no longer live. Only while idle. */
+  async blankFreedSlots(): Promise<void> {
+    const { head, tail, ringSlots } = this.control;
+    const positions = range(Math.max(head - ringSlots, 0), tail);
+    while (positions.length > 0) {
+      const some = positions.splice(0, this.context.settings.limits.writesPerCommit);
+      await this.saveWith((batch) => some.map((at) => this.fence.blankingWrite(batch, at)));
+    }
   }
 
   /** Runs until a batch has landed that was put together once `last()` held. */

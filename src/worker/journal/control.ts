@@ -1,3 +1,4 @@
+import { MillraceError } from '../../avro/errors.js';
 import { persist, type StoreContext } from '../context.js';
 import type { Figures } from '../figures.js';
 import type { Address, Version } from '../ports/document-store.js';
@@ -44,7 +45,10 @@ export interface Control {
   owner?: { readonly id: string; readonly live: boolean };
   /** Whether a live stream has used this state. */
   live: boolean;
-  resetting: boolean;
+  /** Work on the whole state that was cut off. No worker starts until it is finished. */
+  unfinished?: { kind: 'reset' } | { kind: 'import'; id: string; records: number };
+  /** Why a person has paused the pipeline. */
+  paused?: string;
   /** The journal is live from `tail` on. It reaches at least to `head`. */
   tail: number;
   head: number;
@@ -63,7 +67,6 @@ export function newControl(origin: string, { ringSlots, idsPerBlock }: Limits): 
     ringSlots,
     idsPerBlock,
     live: false,
-    resetting: false,
     tail: 0,
     head: 0,
     lanes: {},
@@ -71,6 +74,16 @@ export function newControl(origin: string, { ringSlots, idsPerBlock }: Limits): 
     guardedBlocks: [],
     suspicions: { inProgress: [], strikes: [] },
   };
+}
+
+export function checkWhole({ unfinished }: Control, pipeline: string): void {
+  if (!unfinished) return;
+  const reset = `"millrace state reset ${pipeline} --yes"`;
+  throw new MillraceError(
+    unfinished.kind === 'reset'
+      ? `The state of "${pipeline}" is half reset. Finish with ${reset}.`
+      : `The state of "${pipeline}" is half imported. Run the same import again, or ${reset}.`,
+  );
 }
 
 export interface StoredControl {

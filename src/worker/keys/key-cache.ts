@@ -1,4 +1,4 @@
-import { smallValues, timerCounter } from '../../engine/inspect.js';
+import { describeKey, smallValues, spentSeeds, timerCounter } from '../../engine/inspect.js';
 import type { StateManifest } from '../../engine/manifest.js';
 import type { KeyChange, MarkKind, Runner } from '../../engine/protocol.js';
 import type { Plan } from '../../model/plan.js';
@@ -10,8 +10,9 @@ import type { Holder } from '../journal/committer.js';
 import type { JournalledChange } from '../journal/entry.js';
 import type { Progress, StateSize } from '../journal/progress.js';
 import type { Manifest } from '../manifest.js';
+import type { Write } from '../ports/document-store.js';
 import { KeyCensus, Leaders } from './key-census.js';
-import { KEYS, keyWrites, readKeys } from './key-documents.js';
+import { erasingWrites, KEYS, keyWrites, readKeys } from './key-documents.js';
 import { holdBytes, KeyImage, type Overlays } from './key-image.js';
 import { type CachedKey, StepKeys } from './step-keys.js';
 
@@ -110,14 +111,28 @@ export class KeyCache implements Holder {
     for (const cached of this.clean) {
       if (this.shareOf(this.all) <= 1 || candidates-- === 0) return;
       this.clean.delete(cached);
-      if (cached.ahead || !this.runner.evict(cached.step.name, cached.image.key)) {
-        this.clean.add(cached);
-        continue;
-      }
-      cached.step.forget(cached);
-      this.all.keys--;
-      this.all.bytes -= cached.image.bytes;
+      if (!this.evict(cached)) this.clean.add(cached);
     }
+  }
+
+  /** Drops a key from every step, once all keys are written back. The writes must land before it is loaded again. */
+  async erase(key: string): Promise<{ writes: Write[]; hadState: boolean }> {
+    const writes: Write[] = [];
+    let hadState = false;
+    for (const step of this.steps) {
+      const cached = step.cached.get(key);
+      invariant(
+        !cached || (this.clean.delete(cached) && this.evict(cached)),
+        'an erased key is clean',
+      );
+      await this.read(step, [key], (image) => {
+        hadState ||= describeKey(this.state, step.name, image.decoded()) !== undefined;
+        step.census.replace(image, spentSeeds(this.state, step.name));
+        writes.push(...erasingWrites(image));
+      });
+      step.complete = false;
+    }
+    return { writes, hadState };
   }
 
   sizes(): Progress['sizes'] {
@@ -191,10 +206,22 @@ export class KeyCache implements Holder {
     }
   }
 
+  private evict(cached: CachedKey): boolean {
+    if (cached.ahead || !this.runner.evict(cached.step.name, cached.image.key)) return false;
+    cached.step.forget(cached);
+    this.all.keys--;
+    this.all.bytes -= cached.image.bytes;
+    return true;
+  }
+
   private writeBack(batch: Batch, cached: CachedKey): boolean {
     const { step, image } = cached;
     const readable = smallValues(this.state, step.name, image.decoded());
-    const { writes, bytes, parts } = keyWrites(image, step.name, readable);
+    const { writes, bytes, parts } = keyWrites(image, {
+      stepName: step.name,
+      readable,
+      asOf: this.context.clock.now(),
+    });
     if (!batch.offer(writes, bytes)) return false;
     // No entry is carried while this batch is in flight, so the image is still what was written.
     batch.whenLanded(() => {
@@ -250,7 +277,10 @@ export class KeyCache implements Holder {
       const images = step.complete
         ? some.map((key) => new KeyImage(step.number, key))
         : await readKeys(this.context, step.number, some);
-      for (const image of images) each(image);
+      for (const image of images) {
+        image.spendSeedsIfErased(this.state, step.name);
+        each(image);
+      }
     }
   }
 

@@ -1,4 +1,4 @@
-import type { EntryChange } from '../../engine/protocol.js';
+import type { Entries, EntryChange } from '../../engine/protocol.js';
 import type { KeyFigures } from '../figures.js';
 import type { StateSize } from '../journal/progress.js';
 import { wellFormed } from '../packing.js';
@@ -16,6 +16,12 @@ export class KeyCensus {
     private readonly isTimer: (entryName: string) => boolean,
   ) {
     this.size = { keys: 0, timers: 0, bytes: 0, ...stored };
+  }
+
+  /** Counts these entries in place of all that the image has. */
+  replace(image: KeyImage, entries: Entries): void {
+    const removals = Array.from(image.entries.keys(), (name): EntryChange => [name, undefined]);
+    this.count(image, [...new Map([...removals, ...entries])]);
   }
 
   /** Counts changes that the image is yet to get. */

@@ -3,6 +3,7 @@ import { ByteWriter } from '../../avro/byte-writer.js';
 import { persist, type StoreContext } from '../context.js';
 import { JournalMovedOn, range } from '../journal/slots.js';
 import { packCount, packMarks, packText, Unpacker, wellFormed } from '../packing.js';
+import { pagesOf } from '../pages.js';
 import type { Address, StoredDocument, Write } from '../ports/document-store.js';
 import { bytesField, checkFormat, FORMAT, numberField } from '../stored-format.js';
 import { holdBytes, KeyImage } from './key-image.js';
@@ -47,12 +48,20 @@ export interface KeyWrites {
 }
 
 /** What stores a key as it stands. A key with no state has no documents. */
-export function keyWrites(image: KeyImage, stepName: string, readable: unknown): KeyWrites {
+export function keyWrites(
+  image: KeyImage,
+  { stepName, readable, asOf }: { stepName: string; readable: unknown; asOf: number },
+): KeyWrites {
   const { step, key, position, marks } = image;
   const id = keyDocumentId(step, key);
   const data = image.entries.size > 0 ? encodeImage(image) : Buffer.alloc(0);
   const parts = Math.ceil(data.length / PART_BYTES);
-  const shown = { step: stepName, key: wellFormed(key.slice(0, SHOWN_KEY_LENGTH)) };
+  const shown = {
+    step: stepName,
+    stepNumber: step,
+    asOf,
+    key: wellFormed(key.slice(0, SHOWN_KEY_LENGTH)),
+  };
   const writes = range(0, Math.max(parts, image.storedParts)).map((part): Write => {
     const address = partAddress(id, part);
     if (part >= parts) return { ...address, op: 'delete' };
@@ -67,6 +76,22 @@ export function keyWrites(image: KeyImage, stepName: string, readable: unknown):
   return { writes, bytes: data.length + 3 * shown.key.length + readableBytes, parts };
 }
 
+/** All that is left of an erased key. Its id is a hash, and it holds nothing. */
+export function erasedMark(id: string): Write {
+  return { ...partAddress(id, 0), op: 'set', fields: { format: FORMAT, erased: 1 } };
+}
+
+export function erasingWrites({ step, key, storedParts }: KeyImage): Write[] {
+  const id = keyDocumentId(step, key);
+  const laterParts = range(1, Math.max(storedParts, 1));
+  return [
+    erasedMark(id),
+    ...laterParts.map((part): Write => ({ ...partAddress(id, part), op: 'delete' })),
+  ];
+}
+
+const isErased = ({ fields }: StoredDocument): boolean => fields['erased'] !== undefined;
+
 /** The stored image of each key, which is empty where it has no document. */
 export async function readKeys(
   context: StoreContext,
@@ -78,9 +103,29 @@ export async function readKeys(
   const images: KeyImage[] = [];
   for (const [i, key] of keys.entries()) {
     const document = documents[i];
-    images.push(document ? await imageFrom(context, step, document) : new KeyImage(step, key));
+    if (document && !isErased(document)) {
+      images.push(await imageFrom(context, document));
+    } else {
+      const image = new KeyImage(step, key);
+      image.erased = document !== undefined;
+      image.storedParts = document ? 1 : 0;
+      images.push(image);
+    }
   }
   return images;
+}
+
+/** Every key document, a page at a time. */
+export async function* storedImages(
+  context: StoreContext,
+): AsyncGenerator<{ images: KeyImage[]; erasedIds: string[] }> {
+  for await (const page of pagesOf(context, KEYS)) {
+    const images: KeyImage[] = [];
+    for (const document of page) {
+      if (!isErased(document)) images.push(await imageFrom(context, document));
+    }
+    yield { images, erasedIds: page.filter(isErased).map(({ id }) => id) };
+  }
 }
 
 /** The key that a first document is for. The engine's limit on keys keeps it within that part. */
@@ -89,11 +134,7 @@ export function keyIn(first: StoredDocument): string {
   return new Unpacker(bytesField(first, 'data')).text();
 }
 
-export async function imageFrom(
-  context: StoreContext,
-  step: number,
-  first: StoredDocument,
-): Promise<KeyImage> {
+export async function imageFrom(context: StoreContext, first: StoredDocument): Promise<KeyImage> {
   checkFormat(first);
   const position = numberField(first, 'position');
   const parts = numberField(first, 'parts');
@@ -111,10 +152,11 @@ export async function imageFrom(
     data = Buffer.concat([data, ...pieces]);
   }
   const from = new Unpacker(data);
-  const image = new KeyImage(step, from.text());
+  const image = new KeyImage(numberField(first, 'stepNumber'), from.text());
   image.marks = from.marks();
   image.position = position;
   image.storedParts = parts;
+  image.asOf = numberField(first, 'asOf');
   from.list(() => image.put(from.text(), holdBytes(from.bytes())));
   return image;
 }

@@ -1,3 +1,5 @@
+import { spentSeeds } from '../../engine/inspect.js';
+import type { StateManifest } from '../../engine/manifest.js';
 import type { Entries, Marks } from '../../engine/protocol.js';
 import type { JournalledChange } from '../journal/entry.js';
 import { asBuffer } from '../packing.js';
@@ -24,6 +26,10 @@ export class KeyImage {
   position = -1;
   /** How many documents hold it now. */
   storedParts = 0;
+  /** When its document was written, where it was read from one. */
+  asOf: number | undefined;
+  /** Whether its document is only the mark that an erased key leaves. */
+  erased = false;
   bytes: number;
 
   constructor(
@@ -39,6 +45,13 @@ export class KeyImage {
     else this.entries.set(name, value);
   }
 
+  /** Gives an erased key what its mark stands for: no state, and no seeding ever again. */
+  spendSeedsIfErased(state: StateManifest, stepName: string): void {
+    if (!this.erased) return;
+    this.erased = false;
+    for (const [name, bytes] of spentSeeds(state, stepName)) this.put(name, holdBytes(bytes));
+  }
+
   /** The entries as the engine takes them. */
   decoded(): Entries {
     return Array.from(this.entries, ([name, value]) => [name, Buffer.from(value, 'latin1')]);
@@ -47,8 +60,8 @@ export class KeyImage {
 
 /** The sum of what a run of journal entries did to one key. */
 export class KeyOverlay {
-  private readonly entries = new Map<string, HeldBytes | undefined>();
-  private marks: Marks = {};
+  readonly entries = new Map<string, HeldBytes | undefined>();
+  marks: Marks = {};
   private lastPosition = -1;
 
   constructor(readonly firstPosition: number) {}

@@ -59,7 +59,7 @@ export class StepKeys {
     for (const document of documents) {
       // A key in memory is ahead of its document, whose parts may be rewritten at any moment.
       if (this.cached.has(keyIn(document))) continue;
-      images.push(await imageFrom(context, this.number, document));
+      images.push(await imageFrom(context, document));
     }
     const last = documents.length < limit ? undefined : documents.at(-1);
     const cursor = last ? { time: last.time, id: last.id } : END;

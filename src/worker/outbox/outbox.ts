@@ -21,6 +21,8 @@ export interface EntryOutputs {
 /** Committed rows on their way out, in one lane for each destination. They are never computed again. */
 export class Outbox implements Holder {
   onProgress: (() => void) | undefined;
+  /** The dead letters of rejected rows, until they are taken. */
+  readonly rejected: DeadLetter[] = [];
   private readonly routes = new Map<string, Route>();
   private readonly rejections: Rejections;
 
@@ -33,7 +35,10 @@ export class Outbox implements Holder {
   ) {
     const shared = { save, moved: () => this.tidy() };
     const { pipeline } = manifest;
-    this.rejections = new Rejections(context, control, pipeline, this.routes, shared, onRejected);
+    this.rejections = new Rejections(context, control, pipeline, this.routes, shared, (letter) => {
+      this.rejected.push(letter);
+      onRejected(letter);
+    });
     for (const known of manifest.lanes) {
       const { lane: name, sink } = known;
       const to = destinationOf(known);

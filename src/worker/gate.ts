@@ -1,0 +1,47 @@
+import type { Input, Reading } from '../engine/input.js';
+import type { Runner } from '../engine/protocol.js';
+import { seedFor } from './ids/id-hash.js';
+import type { SeenIds } from './ids/seen-ids.js';
+import { identityOf, type Manifest } from './manifest.js';
+
+/** Lets one source's inputs into the engine, each id once. */
+export class Gate {
+  private readonly eventSeed: number;
+  private readonly messageSeed: number;
+
+  constructor(
+    private readonly source: string,
+    private readonly runner: Runner,
+    private readonly ids: SeenIds,
+    manifest: Manifest,
+  ) {
+    this.eventSeed = seedFor(identityOf(manifest, source), 'event');
+    this.messageSeed = seedFor(identityOf(manifest, source), 'message');
+  }
+
+  read(input: Input): Reading {
+    return this.runner.read(this.source, input);
+  }
+
+  /**
+   * Pushes the reading unless it is a duplicate, and says whether it did.
+   * @param mayComeAgain Whether an input with no id of its own must be known by its message's.
+   */
+  admit(reading: Reading, mayComeAgain: boolean): boolean {
+    const isNew =
+      reading.eventId === undefined
+        ? !mayComeAgain || this.noteMessage(reading.input)
+        : this.noteEvent(reading.eventId);
+    if (isNew) this.runner.push(this.source, reading);
+    return isNew;
+  }
+
+  /** False if it was known. */
+  noteMessage({ id }: Input): boolean {
+    return this.ids.add(id, this.messageSeed);
+  }
+
+  noteEvent(id: string): boolean {
+    return this.ids.add(id, this.eventSeed);
+  }
+}

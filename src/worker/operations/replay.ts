@@ -1,0 +1,77 @@
+import type { Input } from '../../engine/input.js';
+import type { Plan } from '../../model/plan.js';
+import type { Context } from '../context.js';
+import type { Write } from '../ports/document-store.js';
+import type { Holdings } from '../recovery.js';
+import { closing, readClosures } from './closures.js';
+import type { LetterOutcome, StoredLetter } from './commands.js';
+
+export interface Closed {
+  readonly letters: LetterOutcome[];
+  /** They must land with the effects, which is what makes a replay count once. */
+  readonly writes: Write[];
+}
+
+/** Hands each open letter to the engine, for its next run. */
+export function replayLetters(
+  context: Context,
+  plan: Plan,
+  holdings: Holdings,
+  letters: readonly StoredLetter[],
+  mended: Uint8Array | undefined,
+): Promise<Closed> {
+  return closeOpen(context, letters, (letter) => {
+    // What a source itself set aside never got in, and so is still to be checked against the ids.
+    if (letter.step === letter.source) return enterAtSource(plan, holdings, letter, mended);
+    const reason = holdings.runner.replay(letter, mended);
+    return reason === undefined ? { outcome: 'replayed' } : { outcome: 'refused', reason };
+  });
+}
+
+export function discardLetters(context: Context, ids: readonly string[]): Promise<Closed> {
+  const letters = ids.map((id) => ({ id }));
+  return closeOpen(context, letters, () => ({ outcome: 'discarded' }));
+}
+
+async function closeOpen<Letter extends { readonly id: string }>(
+  context: Context,
+  all: readonly Letter[],
+  close: (letter: Letter) => Omit<LetterOutcome, 'id'>,
+): Promise<Closed> {
+  const letters = [...new Map(all.map((letter) => [letter.id, letter])).values()];
+  const closures = await readClosures(
+    context,
+    letters.map(({ id }) => id),
+  );
+  const writes: Write[] = [];
+  const outcomes = letters.map((letter, i): LetterOutcome => {
+    const { id } = letter;
+    const before = closures[i];
+    if (before) return { id, outcome: `already ${before}` };
+    const { outcome, reason } = close(letter);
+    if (outcome !== 'refused')
+      writes.push(closing(id, outcome === 'discarded' ? outcome : 'replayed'));
+    return { id, outcome, reason: reason?.slice(0, 500) };
+  });
+  return { letters: outcomes, writes };
+}
+
+function enterAtSource(
+  plan: Plan,
+  { gates }: Holdings,
+  { id, step, payload, from }: StoredLetter,
+  mended: Uint8Array | undefined,
+): Omit<LetterOutcome, 'id'> {
+  const gate = gates.get(step);
+  const source = plan.sources.find(({ name }) => name === step);
+  if (!gate || !source)
+    return { outcome: 'refused', reason: `The pipeline has no source "${step}".` };
+  const input: Input = { id, origin: '', ...from, payload: mended ?? payload, encoding: 'json' };
+  let reading = gate.read(input);
+  if (reading.problem !== undefined && source.topic.encoding === 'binary') {
+    const asBinary = gate.read({ ...input, encoding: 'binary' });
+    if (asBinary.problem === undefined || !mended) reading = asBinary;
+  }
+  if (reading.problem !== undefined) return { outcome: 'refused', reason: reading.problem };
+  return { outcome: gate.admit(reading, false) ? 'replayed' : 'duplicate' };
+}

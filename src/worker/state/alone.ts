@@ -1,0 +1,43 @@
+import { MillraceError } from '../../avro/errors.js';
+import type { Context } from '../context.js';
+import { invariant } from '../invariant.js';
+import type { Committer } from '../journal/committer.js';
+import { type Applicant, awaitOwnership, type Claim } from '../ownership.js';
+import { Scope } from '../scope.js';
+import type { Services } from '../services.js';
+import type { Settings } from '../settings.js';
+import { holdOwnership } from '../tenure.js';
+
+/**
+ * Takes ownership for work that replaces the state as a whole, and that no worker can do while it
+ * runs. It needs no pipeline code. If it is fenced, `work` starts again.
+ */
+export async function aloneWithState(
+  services: Services,
+  settings: Settings,
+  pipeline: string,
+  work: (context: Context, claim: Claim, committer: Committer) => Promise<void>,
+): Promise<void> {
+  const context: Context = { ...services, settings, scope: new Scope(services.clock) };
+  const applicant: Applicant = {
+    live: false,
+    admit: (_control, stored) =>
+      stored ?? { pipeline, steps: [], stepsEver: 0, sources: [], lanes: [] },
+    ownerIsAlive() {
+      throw new MillraceError('A worker is running this pipeline. Stop it first.');
+    },
+    withdrawn: () => false,
+  };
+  try {
+    for (;;) {
+      const claim = await awaitOwnership(context, applicant);
+      invariant(claim, 'an applicant that does not withdraw gets its turn');
+      const outcome = await holdOwnership(context, claim, (working, committer) =>
+        work(working, claim, committer),
+      );
+      if (outcome === 'released') return;
+    }
+  } finally {
+    context.scope.end();
+  }
+}

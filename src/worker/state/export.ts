@@ -1,0 +1,110 @@
+import { MillraceError } from '../../avro/errors.js';
+import type { StoreContext } from '../context.js';
+import { ID_BYTES } from '../ids/id-hash.js';
+import { storedBlocks } from '../ids/id-blocks.js';
+import { FILES } from '../intake/file-progress.js';
+import { checkWhole, type Control, readControl } from '../journal/control.js';
+import { JournalMovedOn } from '../journal/slots.js';
+import { storedImages } from '../keys/key-documents.js';
+import type { HeldBytes } from '../keys/key-image.js';
+import { type Manifest, readManifest } from '../manifest.js';
+import { CLOSURES } from '../operations/closures.js';
+import { pagesOf } from '../pages.js';
+import type { DocumentStore } from '../ports/document-store.js';
+import { systemClock } from '../system-clock.js';
+import { JournalFollower } from './follower.js';
+import { readerContext } from './reader.js';
+import {
+  EXPORT_FORMAT,
+  type ExportedEntries,
+  type ExportHeader,
+  type ExportRecord,
+} from './records.js';
+
+export const NOTE_COLLECTIONS: readonly string[] = [FILES, CLOSURES];
+
+/** The state as of one commit, seen ids included, as lines of JSON. It works beside a running worker. */
+export async function* exportState(store: DocumentStore): AsyncGenerator<string> {
+  const context = readerContext(store);
+  const stored = await readControl(context);
+  const manifest = await readManifest(context);
+  if (!stored || !manifest?.state) {
+    throw new MillraceError(
+      'This pipeline has no state to export. Check --target and --namespace.',
+    );
+  }
+  checkWhole(stored.control, manifest.pipeline);
+  const header: ExportHeader = {
+    millrace: 'state',
+    format: EXPORT_FORMAT,
+    id: systemClock.token(),
+    exportedAt: new Date(systemClock.now()).toISOString(),
+    live: stored.control.live,
+    manifest,
+  };
+  yield JSON.stringify(header);
+
+  const journal = new JournalFollower(context, stored.control);
+  let records = 0;
+  let disturbed = false;
+  try {
+    for await (const record of recordsOf(context, stored.control, manifest, journal)) {
+      records++;
+      yield JSON.stringify(record);
+    }
+  } catch (error) {
+    if (!(error instanceof JournalMovedOn)) throw error;
+    disturbed = true;
+  }
+  if (disturbed || JSON.stringify(await readManifest(context)) !== JSON.stringify(manifest)) {
+    throw new MillraceError(
+      'The worker moved on too fast for the export to keep up, or was replaced by another build. ' +
+        'Export again, if need be between "millrace pause" and "millrace resume".',
+    );
+  }
+  yield JSON.stringify({ kind: 'end', records, progress: journal.progress } satisfies ExportRecord);
+}
+
+function exported(entries: ReadonlyMap<string, HeldBytes | undefined>): ExportedEntries {
+  return Array.from(entries, ([name, value]) => [name, value === undefined ? null : btoa(value)]);
+}
+
+async function* recordsOf(
+  context: StoreContext,
+  { idsPerBlock }: Control,
+  { steps }: Manifest,
+  journal: JournalFollower,
+): AsyncGenerator<ExportRecord> {
+  // The journal is followed all along, since a long export would outlast its oldest entries.
+  await journal.catchUp();
+  for await (const { images, erasedIds } of storedImages(context)) {
+    for (const { step, key, entries, marks } of images) {
+      if (!steps.some(({ number }) => number === step)) continue;
+      yield { kind: 'key', step, key, entries: exported(entries), marks };
+    }
+    for (const id of erasedIds) yield { kind: 'erased', id };
+    await journal.catchUp();
+  }
+  let idsEnd = 0;
+  for await (const { number, hashes } of storedBlocks(context)) {
+    yield { kind: 'ids', hashes: Buffer.from(hashes).toString('base64') };
+    idsEnd = number * idsPerBlock + hashes.length / ID_BYTES;
+  }
+  for (const collection of NOTE_COLLECTIONS) {
+    for await (const page of pagesOf(context, collection)) {
+      for (const { id, fields } of page) yield { kind: 'note', collection, id, fields };
+    }
+  }
+  await journal.catchUp();
+
+  for (const { first, bytes } of journal.ids) {
+    const unstored = bytes.subarray(Math.max(idsEnd - first, 0) * ID_BYTES);
+    if (unstored.length > 0)
+      yield { kind: 'ids', hashes: Buffer.from(unstored).toString('base64') };
+  }
+  for (const { number: step } of steps) {
+    for (const [key, { entries, marks }] of journal.overlays.of(step)) {
+      yield { kind: 'change', step, key, entries: exported(entries), marks };
+    }
+  }
+}

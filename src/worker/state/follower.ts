@@ -1,0 +1,42 @@
+import type { StoreContext } from '../context.js';
+import type { Control } from '../journal/control.js';
+import { decodeEntry, type IdRange } from '../journal/entry.js';
+import type { Progress } from '../journal/progress.js';
+import { findHead, readEntries } from '../journal/slots.js';
+import { Overlays } from '../keys/key-image.js';
+
+/**
+ * Reads the journal beside its owner. Make it from the control document, read any key documents, and
+ * then catch up: it now holds each change that those documents lack, and with them gives the state
+ * as of one commit.
+ */
+export class JournalFollower {
+  readonly overlays = new Overlays();
+  readonly ids: IdRange[] = [];
+  progress: Progress | undefined;
+  private position: number;
+
+  constructor(
+    private readonly context: StoreContext,
+    private readonly control: Control,
+    private readonly wants: (key: string) => boolean = () => true,
+  ) {
+    this.position = control.tail;
+    this.progress = control.progress;
+  }
+
+  async catchUp(): Promise<void> {
+    const { context } = this;
+    const { ringSlots, head: hint } = this.control;
+    const { head } = await findHead(context, ringSlots, Math.max(hint, this.position));
+    for await (const { span, state } of readEntries(context, ringSlots, this.position, head)) {
+      const { changes, ids, progress } = decodeEntry(state);
+      for (const change of changes) {
+        if (this.wants(change.key)) this.overlays.add(change, span.position);
+      }
+      this.ids.push({ first: ids.first, bytes: Buffer.from(ids.bytes) });
+      if (progress.serial > (this.progress?.serial ?? 0)) this.progress = progress;
+      this.position = span.end;
+    }
+  }
+}

@@ -1,0 +1,42 @@
+import { MillraceError } from '../../avro/errors.js';
+import type { Log } from '../../model/log.js';
+import type { StoreContext } from '../context.js';
+import { JournalMovedOn } from '../journal/slots.js';
+import type { DocumentStore } from '../ports/document-store.js';
+import { Scope } from '../scope.js';
+import { systemClock } from '../system-clock.js';
+
+const TRIES = 20;
+
+const ignore = (): void => undefined;
+
+/** For a program that reads beside a worker. A person waits for it, so an outage is reported, not waited out. */
+export function readerContext(store: DocumentStore): StoreContext {
+  let warnings = 0;
+  const log: Log = {
+    debug: ignore,
+    info: () => void (warnings = 0),
+    warn(_message, fields) {
+      if (++warnings < 2) return;
+      throw new MillraceError(
+        `The state store does not answer (${String(fields?.['error'])}). Try "millrace doctor".`,
+      );
+    },
+    error: ignore,
+  };
+  return { store, log, scope: new Scope(systemClock) };
+}
+
+/** Reads again if the owner has meanwhile reused what was being read. */
+export async function asReader<T>(
+  store: DocumentStore,
+  read: (context: StoreContext) => Promise<T>,
+): Promise<T> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await read(readerContext(store));
+    } catch (error) {
+      if (!(error instanceof JournalMovedOn) || tries === TRIES) throw error;
+    }
+  }
+}

@@ -1,0 +1,42 @@
+import type { Marks } from '../../engine/protocol.js';
+import type { Progress } from '../journal/progress.js';
+import type { Manifest } from '../manifest.js';
+import type { Fields } from '../ports/document-store.js';
+
+export const EXPORT_FORMAT = 1;
+
+/** Base64, or null for an entry that has been removed. */
+export type ExportedEntries = readonly (readonly [name: string, bytes: string | null])[];
+
+export interface ExportHeader {
+  readonly millrace: 'state';
+  readonly format: number;
+  readonly id: string;
+  readonly exportedAt: string;
+  readonly live: boolean;
+  readonly manifest: Manifest;
+}
+
+/**
+ * An export is JSON Lines: a header, records, and an end that counts them. The key documents are
+ * copied while the owner goes on, and the `change` records after them bring all keys to one commit.
+ */
+export type ExportRecord =
+  | {
+      readonly kind: 'key' | 'change';
+      readonly step: number;
+      readonly key: string;
+      readonly entries: ExportedEntries;
+      readonly marks: Marks;
+    }
+  /** The hashed mark of an erased key. */
+  | { readonly kind: 'erased'; readonly id: string }
+  | { readonly kind: 'ids'; readonly hashes: string }
+  /** A file's progress, or a closed dead letter. */
+  | {
+      readonly kind: 'note';
+      readonly collection: string;
+      readonly id: string;
+      readonly fields: Fields;
+    }
+  | { readonly kind: 'end'; readonly records: number; readonly progress?: Progress };
