@@ -56,7 +56,7 @@ export const LOCAL_SETTINGS: Settings = {
     ringSlots: 4096,
     slotBytes: 950_000,
     slotsPerCommit: 3,
-    writesPerCommit: 2000,
+    writesPerCommit: 500,
     entryBytes: 2 * MB,
     journalBytes: 48 * MB,
     inputsPerBatch: 4000,

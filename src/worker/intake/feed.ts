@@ -10,6 +10,8 @@ const PROBE_MS = 1000;
 /** Cloud Monitoring takes a sample once a minute. */
 const BACKLOG_MS = 60_000;
 const RECONNECT_MS = 5000;
+/** Longer than any pull's own deadline. */
+const OVERDUE_MS = 30_000;
 /** Keeps a server that answers pulls at once, with nothing, from being asked in a tight loop. */
 const EMPTY_PULL_PAUSE_MS = 20;
 
@@ -101,8 +103,8 @@ export class Feed {
       if (this.stopped) return this.loans.add(deliveries);
       const passedOver = ({ publishTime }: Delivery): boolean =>
         askedAt - Math.max(publishTime, this.pullingSince) > PROBE_MS / 2;
-      if (deliveries.some(passedOver)) {
-        log.warn('An open pull has gone silent while messages wait. Reconnecting', {
+      if (deliveries.some(passedOver) || askedAt - this.pullingSince > OVERDUE_MS) {
+        log.warn('An open pull has gone silent. Reconnecting', {
           source: this.source,
         });
         this.watermark.expectRedelivery(clock.now());
