@@ -1,5 +1,6 @@
 import type { Plan } from '../../src/model/plan.js';
 import { DEAD_LETTER_TABLE } from '../../src/worker/dead-letter-table.js';
+import type { Warehouse } from '../../src/worker/ports/warehouse.js';
 import type { Services } from '../../src/worker/services.js';
 import { type Limits, LOCAL_SETTINGS, type Settings } from '../../src/worker/settings.js';
 import { type FileRun, Worker } from '../../src/worker/worker.js';
@@ -73,15 +74,15 @@ export class Cloud {
 
   servicesOn(machine: Machine): Services {
     const { store, warehouse, logs, world } = this;
-    const at = (level) => (message, fields) =>
-      void (
-        machine.alive && logs.push({ at: world.now, machine: machine.name, level, message, fields })
-      );
+    const at = (level) => (message, fields) => {
+      if (machine.alive)
+        logs.push({ at: world.now, machine: machine.name, level, message, fields });
+    };
     const methods = ['columns', 'createStream', 'append', 'finalize', 'countEqual'] as const;
     return {
       store: machine.remote('store', store, ['read', 'list', 'earliest', 'commit', 'close']),
       warehouse: {
-        ...machine.remote('warehouse', warehouse, [...methods]),
+        ...machine.remote<Warehouse>('warehouse', warehouse, [...methods]),
         async *query(sql) {
           yield await machine.call('warehouse', 'query', async () => warehouse.answer(sql));
         },

@@ -44,7 +44,9 @@ describe('a journal entry', () => {
 
   it('reads back as it was written, whatever its text', () => {
     fc.assert(
-      fc.property(entry, (one) => void expect(decodeEntry(encodeEntry(one))).toEqual(one)),
+      fc.property(entry, (one) => {
+        expect(decodeEntry(encodeEntry(one))).toEqual(one);
+      }),
       SEEDED,
     );
   });
@@ -64,7 +66,9 @@ describe('a journal entry', () => {
   it('keeps its rows and their bounds', () => {
     const outputs = fc.array(fc.array(bytes).map(joinRows));
     fc.assert(
-      fc.property(outputs, (all) => void expect(decodeRows(encodeRows(all))).toEqual(all)),
+      fc.property(outputs, (all) => {
+        expect(decodeRows(encodeRows(all))).toEqual(all);
+      }),
       SEEDED,
     );
   });
@@ -86,7 +90,9 @@ describe('a command', () => {
       fc.record({ kind: fc.constant('discard' as const), ids: fc.array(text) }),
     );
     fc.assert(
-      fc.property(command, (one) => void expect(decodeCommand(encodeCommand(one))).toEqual(one)),
+      fc.property(command, (one) => {
+        expect(decodeCommand(encodeCommand(one))).toEqual(one);
+      }),
       SEEDED,
     );
   });

@@ -135,7 +135,7 @@ describe.each(['a running worker', 'no worker'])('with %s', (who) => {
       job
         .sessions()
         .map((row) => [row.uid, row.event_count])
-        .sort(),
+        .sort(([a], [b]) => a.localeCompare(b)),
     ).toEqual([
       [uid, 1],
       ['u2', 2],

@@ -164,7 +164,7 @@ export class FakeWarehouse implements Warehouse {
 
   private readonly fitters = new Map<
     string,
-    { definition: TableDefinition; fit(bytes: Uint8Array): Row }
+    { definition: TableDefinition; fit: (bytes: Uint8Array) => Row }
   >();
 
   private table(name: string) {

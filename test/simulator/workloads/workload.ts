@@ -13,7 +13,7 @@ export interface Event {
 
 /** What came out: the rows of a table, with those that it rejected, and the ids of the inputs set aside. */
 export interface Outcome {
-  rows(table: string): any[];
+  rows: (table: string) => any[];
   setAside: Map<string, { kind: string; step: string; reason: string }>;
   /** Whether everything should have drained. Until then, only what did come out is judged. */
   drained: boolean;
