@@ -11,6 +11,8 @@ const POLLS_PER_TAKEOVER = 10;
 
 export interface Applicant {
   readonly live: boolean;
+  /** Whether its stream has no end, so that the end of a file must never close this state's windows. */
+  readonly endless: boolean;
   /** The manifest to own the state under. Throws, before anything is written, if it is unfit to. */
   admit(control: Control | undefined, stored: Manifest | undefined): Manifest;
   /** The owner has just shown that it is alive. Throw to give up. */
@@ -72,7 +74,7 @@ async function tryToClaim(
   const crashed = control.owner !== undefined;
   control.owner = { id: clock.token(), live: applicant.live };
   control.head = head;
-  control.live ||= applicant.live;
+  control.live ||= applicant.endless;
   control.suspicions = afterCrash(control.suspicions, crashed);
 
   const seen = { control: stored?.version, head, slot: slot?.version };

@@ -25,6 +25,8 @@ export interface WorkerOptions {
   readonly settings: Settings;
   /** Without files, the worker reads its subscriptions until it is stopped. */
   readonly files?: FileRun;
+  /** A live stream that will end, as a load test's does, leaves the state open to later runs on files. */
+  readonly finite?: boolean;
   /** Reads no input, and answers commands until it is dismissed. */
   readonly commandsOnly?: boolean;
   /** Called for each dead letter once it is committed. */
@@ -41,12 +43,10 @@ export class Worker {
   ready = false;
   private readonly context: Context;
   private readonly job: Job;
-  private readonly commandsOnly: boolean;
 
-  constructor(options: WorkerOptions) {
+  constructor(private readonly options: WorkerOptions) {
     const { plan, services, settings, commandsOnly = false, onDeadLetter } = options;
     const files = commandsOnly ? { inputs: [], keepOpen: true } : options.files;
-    this.commandsOnly = commandsOnly;
     const scope = new Scope(services.clock);
     this.context = { ...services, settings, scope };
     const tally = { counts: this.counts, onDeadLetter: onDeadLetter ?? (() => undefined) };
@@ -124,10 +124,12 @@ export class Worker {
   }
 
   private applicant(): Applicant {
-    const { job, commandsOnly } = this;
+    const { job } = this;
+    const { commandsOnly = false, finite = false } = this.options;
     const { plan, files, shutdown } = job;
     return {
       live: files === undefined,
+      endless: files === undefined && !finite,
       admit: (control, stored) => {
         if (control) this.checkState(control);
         const manifest = nextManifest(plan, stored);

@@ -21,6 +21,7 @@ export async function aloneWithState(
   const context: Context = { ...services, settings, scope: new Scope(services.clock) };
   const applicant: Applicant = {
     live: false,
+    endless: false,
     admit: (_control, stored) =>
       stored ?? { pipeline, steps: [], stepsEver: 0, sources: [], lanes: [] },
     ownerIsAlive() {
