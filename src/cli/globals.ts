@@ -10,6 +10,7 @@ export interface Globals {
   readonly target: (typeof TARGETS)[number];
   readonly dataDir: string;
   readonly project?: string;
+  readonly database?: string;
   readonly namespace?: string;
   readonly logLevel: (typeof LOG_LEVELS)[number];
   readonly logFormat?: (typeof LOG_FORMATS)[number];
@@ -35,6 +36,9 @@ export function addGlobalOptions(program: Command): void {
     new Option('--project <id>', 'the Google Cloud project; local ignores it').env(
       'MILLRACE_PROJECT',
     ),
+    new Option('--database <id>', 'the Firestore database, if not (default); local ignores it').env(
+      'MILLRACE_DATABASE',
+    ),
     new Option('--namespace <name>', 'keep a second copy of state, subscriptions and tables apart')
       .argParser(matching(/^\w{1,40}$/, 'Use up to 40 letters, digits and underscores.'))
       .env('MILLRACE_NAMESPACE'),
@@ -53,6 +57,10 @@ export function globalsOf(command: Command): Globals {
   return command.optsWithGlobals<Globals>();
 }
 
+export function logsJson({ target, logFormat }: Globals): boolean {
+  return logFormat === undefined ? target === 'gcp' && !process.stderr.isTTY : logFormat === 'json';
+}
+
 /** One word for a POSIX shell. */
 export function shellWord(text: string): string {
   if (/^[\w@%+=:,./-]+$/.test(text)) return text;
@@ -62,10 +70,11 @@ export function shellWord(text: string): string {
 
 /** A command for the user to paste, which reaches the same data as the present one. */
 export function commandLine(globals: Globals, ...words: string[]): string {
-  const { target, dataDir, project, namespace } = globals;
+  const { target, dataDir, project, database, namespace } = globals;
   const flags = target === 'local' ? [] : ['--target', target];
   if (target === 'local' && dataDir !== DEFAULT_DATA_DIR) flags.push('--data-dir', dataDir);
   if (target !== 'local' && project !== undefined) flags.push('--project', project);
+  if (target !== 'local' && database !== undefined) flags.push('--database', database);
   if (namespace !== undefined) flags.push('--namespace', namespace);
   // Under npm or npx, the command is seldom on the user's own PATH.
   const millrace = process.env.npm_command === undefined ? ['millrace'] : ['npx', 'millrace'];

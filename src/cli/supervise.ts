@@ -3,11 +3,14 @@ import { type Counts, Worker, type WorkerOptions } from '../worker/worker.js';
 import { DeadLetterReport } from './output/dead-letter-report.js';
 import { shareRead, withProgress } from './output/progress.js';
 import { counted } from './output/words.js';
+import type { HealthAddress } from './production/health.js';
+import { logHeartbeats } from './production/heartbeat.js';
 import { stopSignal } from './signals.js';
 import { startWatchdog } from './watchdog.js';
 
 /** Just under the promised 8 s, which leaves room within Cloud Run's 10. */
 const STOP_WITHIN_MS = 7700;
+const WARN_EVERY_MS = 10_000;
 
 export interface Outcome {
   readonly counts: Counts;
@@ -16,19 +19,34 @@ export interface Outcome {
   readonly interrupted: boolean;
 }
 
+/** How a worker shows to those who watch it from outside. Both last as long as the process. */
+export interface Watchers {
+  readonly health?: HealthAddress;
+  readonly heartbeats?: boolean;
+}
+
 /** Runs a worker as this process's job: under a watchdog, with a progress bar, until a signal. */
 export async function supervise(
   options: Omit<WorkerOptions, 'onDeadLetter'>,
   handlerTimeoutMs: number,
+  { health, heartbeats }: Watchers = {},
 ): Promise<Outcome> {
   const watchdog = startWatchdog(handlerTimeoutMs);
   const deadLetters = new DeadLetterReport();
+  const { plan, files, services } = options;
+  let warnedAt = -Infinity;
   const worker = new Worker({
     ...options,
-    onDeadLetter: (letter) => deadLetters.add(letter),
+    onDeadLetter(letter) {
+      deadLetters.add(letter);
+      // A run on files reports at its end, but a live one may never end.
+      if (files !== undefined || performance.now() - warnedAt < WARN_EVERY_MS) return;
+      warnedAt = performance.now();
+      const fields = { step: letter.step, kind: letter.kind, soFar: deadLetters.count };
+      services.log.warn('Set an input aside in millrace.dead_letters', fields);
+    },
   });
 
-  const { files, services } = options;
   let interrupted = false;
   void stopSignal().then((signal) => {
     watchdog.killAfter(STOP_WITHIN_MS);
@@ -41,8 +59,18 @@ export async function supervise(
     worker.stop();
   });
 
-  if (files === undefined) await worker.run();
-  else {
+  if (heartbeats) logHeartbeats(worker, plan.name, services.log);
+  if (health !== undefined) {
+    const { serveHealth } = await import('./production/health.js');
+    const { port } = await serveHealth(worker, plan.name, health);
+    services.log.info('Serving /healthz, /readyz and /metrics', { host: health.host, port });
+  }
+
+  if (files === undefined) {
+    const subscriptions = plan.sources.map(({ subscription }) => subscription).join(',');
+    services.log.info('Running until stopped', { pipeline: plan.name, subscriptions });
+    await worker.run();
+  } else {
     await withProgress(
       () => ({
         share: shareRead(files.inputs),

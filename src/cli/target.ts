@@ -31,7 +31,8 @@ export class Target {
       return this.#keep(openLmdbStore(this.#dataDir, scope));
     }
     const { openFirestoreStore } = await import('../gcp/firestore/open.js');
-    return this.#keep(openFirestoreStore(this.connection, scope));
+    const options = { databaseId: this.globals.database };
+    return this.#keep(openFirestoreStore(this.connection, scope, options));
   }
 
   warehouse(): Promise<Warehouse> {

@@ -51,6 +51,11 @@ export function tablesIn(sql: string): string[] {
   return [...new Set(mentions(sql).map(({ table }) => table))];
 }
 
+/** As `tablesIn`, but each has its project in front where the SQL gives one. */
+export function qualifiedTablesIn(sql: string): string[] {
+  return [...new Set(mentions(sql).map(({ project, table }) => [...project, table].join('.')))];
+}
+
 /** Replaces each `dataset.table` for which `rename` gives another. Projects and all other text stay. */
 export function renameTables(sql: string, rename: (table: string) => string | undefined): string {
   let renamed = '';

@@ -59,7 +59,9 @@ it('documents the shared flags and each variable', () => {
   const variables = commands.flatMap(({ options }) =>
     options.flatMap(({ envVar }) => envVar ?? []),
   );
-  expect(new Set(MANUAL.match(/MILLRACE_\w+/g))).toEqual(new Set([...variables, 'MILLRACE_PARAMS']));
+  expect(new Set(MANUAL.match(/MILLRACE_\w+/g))).toEqual(
+    new Set([...variables, 'MILLRACE_PARAMS']),
+  );
 });
 
 it("documents the worker's real defaults", () => {

@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { PlanDescription } from '../../model/description.js';
 import type { Plan } from '../../model/plan.js';
+import { type Globals, globalsOf } from '../globals.js';
 import { loadPlan } from '../loader/load.js';
 import { examples, parameterOption, type Parameters, pipelineArgument } from '../options.js';
 import { print } from '../output/terminal.js';
@@ -14,7 +15,9 @@ const FORMATS = {
   json: async (plan) => JSON.stringify(await descriptionOf(plan), undefined, 2),
   mermaid: async (plan) =>
     (await import('../describe/mermaid.js')).asMermaid(await descriptionOf(plan)),
-} satisfies Record<string, (plan: Plan) => Promise<string>>;
+  terraform: async (plan, { namespace }) =>
+    (await import('../deploy/manifest.js')).terraformManifest(plan, namespace),
+} satisfies Record<string, (plan: Plan, globals: Globals) => Promise<string>>;
 
 interface Options {
   readonly format: keyof typeof FORMATS;
@@ -43,11 +46,16 @@ export function describeCommand(program: Command): void {
       examples(
         'millrace describe storefront',
         'millrace describe transactions --param sink=topic --format mermaid',
+        'millrace describe storefront --format terraform > terraform/manifest.json',
       ),
     )
     .action(describe);
 }
 
-async function describe(pipeline: string, { format, json, param }: Options): Promise<void> {
-  print(await FORMATS[json ? 'json' : format](await loadPlan(pipeline, param)));
+async function describe(
+  pipeline: string,
+  { format, json, param }: Options,
+  command: Command,
+): Promise<void> {
+  print(await FORMATS[json ? 'json' : format](await loadPlan(pipeline, param), globalsOf(command)));
 }

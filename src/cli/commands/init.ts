@@ -10,8 +10,8 @@ export function initCommand(program: Command): void {
     .command('init')
     .summary('make a small project that runs at once')
     .description(
-      'Make a small project that runs at once: a pipeline, its schemas, data and a test. It uses ' +
-        'this copy of Millrace. No file is ever overwritten.',
+      'Make a small project that runs at once: a pipeline, its schemas, data, a test, a ' +
+        'Dockerfile and a Terraform root. It uses this copy of Millrace. No file is ever overwritten.',
     )
     .argument('<dir>', 'a folder, which may exist')
     .option('--from <file>', 'propose the schema and the key from a file of your own')
@@ -39,6 +39,8 @@ async function init(dir: string, { from }: { from?: string }, command: Command):
   const sample =
     from === undefined ? bundledSample() : await sampleFrom(from, fileOptionsOf(command.opts()));
   const { made, kept } = createProject(dir, projectFiles(sample));
+  const { addManifest } = await import('../deploy/project-files.js');
+  made.push(...(await addManifest(dir, sample.name)));
 
   print(`Made a project in ${dir}:\n${made.map((path) => `  ${path}`).join('\n')}`);
   if (kept.length > 0) print(`Left as they were: ${kept.join(', ')}`);

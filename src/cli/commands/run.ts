@@ -1,8 +1,8 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { MillraceError } from '../../avro/errors.js';
 import type { FileRun } from '../../worker/worker.js';
 import { addFileOptions, fileOptionsOf } from '../file-options.js';
-import { globalsOf } from '../globals.js';
+import { globalsOf, logsJson } from '../globals.js';
 import { loadPlan } from '../loader/load.js';
 import {
   durationOption,
@@ -11,7 +11,9 @@ import {
   type Parameters,
   pipelineArgument,
 } from '../options.js';
+import { describeFailure } from '../output/failure.js';
 import { note, print } from '../output/terminal.js';
+import { parseAddress, parsePort, unknownVariables } from '../production/environment.js';
 import { requirePubSub, withTarget } from '../target.js';
 import { HANDLER_TIMEOUT_MS } from '../watchdog.js';
 
@@ -25,6 +27,8 @@ interface Options {
   readonly dedupe?: number;
   readonly takeover?: number;
   readonly handlerTimeout: number;
+  readonly healthPort?: number;
+  readonly healthHost: string;
 }
 
 export function runCommand(program: Command): void {
@@ -54,6 +58,17 @@ export function runCommand(program: Command): void {
         'end the process if its code is stuck so long; 0: never',
       ).default(HANDLER_TIMEOUT_MS, '30s'),
     )
+    .addOption(
+      new Option('--health-port <port>', 'serve /healthz, /readyz and /metrics; 0: any free port')
+        .argParser(parsePort)
+        .env('MILLRACE_HEALTH_PORT'),
+    )
+    .addOption(
+      new Option('--health-host <address>', 'where to serve them')
+        .argParser(parseAddress)
+        .default('127.0.0.1')
+        .env('MILLRACE_HEALTH_HOST'),
+    )
     .addHelpText(
       'after',
       examples(
@@ -63,8 +78,23 @@ export function runCommand(program: Command): void {
         'millrace run pipelines/orders.ts --target emulators',
       ),
     )
-    .action(run);
+    .action(runAndLog);
   addFileOptions(command);
+}
+
+/** Where a machine reads the log, a failure must be a line of it, with a severity. */
+async function runAndLog(pipeline: string, options: Options, command: Command): Promise<void> {
+  const globals = globalsOf(command);
+  const log = (await import('../output/log.js')).openLog(globals);
+  const unknown = options.input === undefined ? unknownVariables(command, process.env) : [];
+  if (unknown.length > 0) log.warn('Millrace reads no such variables', { names: unknown.join() });
+  try {
+    await run(pipeline, options, command);
+  } catch (error) {
+    if (!logsJson(globals) || globals.logLevel === 'silent') throw error;
+    log.error(describeFailure(error));
+    process.exitCode = 1;
+  }
 }
 
 async function run(pipeline: string, options: Options, command: Command): Promise<void> {
@@ -87,7 +117,11 @@ async function run(pipeline: string, options: Options, command: Command): Promis
   const work = (files?: FileRun): ReturnType<typeof supervise> =>
     withTarget(globals, async (target) => {
       const services = await openServices(target, plan, { live: files === undefined, fileOptions });
-      return supervise({ plan, services, settings, files }, options.handlerTimeout);
+      const { healthHost: host, healthPort: port } = options;
+      return supervise({ plan, services, settings, files }, options.handlerTimeout, {
+        health: port === undefined ? undefined : { host, port },
+        heartbeats: logsJson(globals) && files === undefined,
+      });
     });
 
   async function workOnFiles(texts: readonly string[]): ReturnType<typeof supervise> {
@@ -107,7 +141,9 @@ async function run(pipeline: string, options: Options, command: Command): Promis
     : workOnFiles(options.input));
 
   print(options.json ? JSON.stringify(counts) : describeCounts(counts));
-  if (deadLetters.count > 0) note(deadLetters.describe(globals, plan.name));
+  // A reason can quote its payload, which has no place in a live worker's collected logs.
+  const isCollected = logsJson(globals) && options.input === undefined;
+  if (deadLetters.count > 0 && !isCollected) note(deadLetters.describe(globals, plan.name));
   if (interrupted) note('Stopped early. Run the same command to go on from here.');
   else if (options.input !== undefined && counts.read === 0) {
     note('Nothing was new: the input is empty, or an earlier run has read it.');

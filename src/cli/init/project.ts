@@ -1,4 +1,5 @@
 import { generateTypes } from '../../avro/codegen.js';
+import { DEPLOY_IGNORES, deployFiles, deployScripts } from '../deploy/project-files.js';
 import { shellWord } from '../globals.js';
 import { MANIFEST, PACKAGE_ROOT } from '../installation.js';
 import { keyColumn, pipelineSource, tableOf, testSource, totalsDefinition } from './code.js';
@@ -38,7 +39,12 @@ function manifest(sample: Sample): string {
     name: `${sample.name}-pipeline`,
     private: true,
     type: 'module',
-    scripts: { ...commandsOf(sample), codegen: 'millrace codegen', typecheck: 'tsc' },
+    scripts: {
+      ...commandsOf(sample),
+      codegen: 'millrace codegen',
+      typecheck: 'tsc',
+      ...deployScripts(sample.name),
+    },
     dependencies: { millrace: `file:${PACKAGE_ROOT}` },
     devDependencies: { '@types/node': nodeTypes, typescript },
   });
@@ -62,6 +68,7 @@ npm test
 | \`pipelines/${name}.ts\` | The pipeline. It runs with no build step. |
 | \`schemas/*.avsc\` | The Avro schemas of events and rows. After a change, run \`npm run codegen\`. |
 | \`test/${name}.test.ts\` | A test in virtual time. Add any further test files to the \`test\` script. |
+| \`Dockerfile\`, \`terraform/\` | The image, and all that it needs on Google Cloud. After a change to the pipeline, run \`npm run manifest\`. |
 | \`.millrace/\` | State and tables. Delete it to start again. |
 
 ## Live, on the emulators
@@ -74,10 +81,23 @@ npx millrace run ${name} --target emulators
 npx millrace publish ${name} ${file} --target emulators
 \`\`\`
 
+## On Google Cloud
+
+Millrace's docs/deploy.md explains each step, and what it costs.
+
+\`\`\`sh
+npm run vendor && npm run manifest
+echo 'project = "PROJECT_ID"' > terraform/terraform.tfvars
+terraform -chdir=terraform init && terraform -chdir=terraform apply
+$(terraform -chdir=terraform output -raw build_command)v1
+echo "image = \\"$(terraform -chdir=terraform output -raw image_name):v1\\"" >> terraform/terraform.tfvars
+terraform -chdir=terraform apply
+\`\`\`
+
 ## Dependencies
 
 \`package.json\` points at the copy of Millrace that made this project. To move the project to another
-machine, run \`npm pack ./node_modules/millrace\`, and \`npm install\` the file that it makes.
+machine or an image, run \`npm run vendor\`, which packs that copy into this folder and installs it.
 
 For \`npm run typecheck\`, run \`npm install\` first.
 `;
@@ -108,6 +128,7 @@ export function projectFiles(sample: Sample): ProjectFile[] {
     { path: 'README.md', content: readme(sample), mayExist: true },
     { path: 'package.json', content: manifest(sample), mayExist: true },
     { path: 'tsconfig.json', content: json(TSCONFIG), mayExist: true },
-    { path: '.gitignore', content: 'node_modules/\n.millrace/\n', mayExist: true },
+    { path: '.gitignore', content: `node_modules/\n.millrace/\n${DEPLOY_IGNORES}`, mayExist: true },
+    ...deployFiles(name),
   ];
 }

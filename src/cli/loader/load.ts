@@ -3,6 +3,7 @@ import { messageOf, MillraceError } from '../../avro/errors.js';
 import type { Pipeline, Plan } from '../../model/plan.js';
 import type { Parameters } from '../options.js';
 import { placeIn, shownPath } from '../output/failure.js';
+import { parametersIn } from '../production/environment.js';
 import { bundledPipeline, findPipeline, type PipelineFile } from './find.js';
 
 async function importFile(path: string): Promise<Record<string, unknown>> {
@@ -43,5 +44,5 @@ export async function loadBundledPlan(name: string): Promise<Plan> {
 
 export async function loadPlan(name: string, parameters: Parameters = {}): Promise<Plan> {
   const { planOf } = await import('../../model/plan.js');
-  return planOf(await loadPipeline(name), parameters);
+  return planOf(await loadPipeline(name), { ...parametersIn(process.env), ...parameters });
 }

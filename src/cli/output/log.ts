@@ -1,6 +1,6 @@
 import { pino } from 'pino';
 import type { Log, LogFields } from '../../model/log.js';
-import type { Globals } from '../globals.js';
+import { type Globals, logsJson } from '../globals.js';
 import { escapeControls } from './escape.js';
 import { note } from './terminal.js';
 
@@ -28,17 +28,17 @@ function readable(json: string): string {
   return [time.slice(11, 23), severity.toLowerCase().padEnd(7), message, ...pairs].join(' ');
 }
 
-export function openLog({ target, logLevel, logFormat }: Globals): Log {
-  const format = logFormat ?? (target === 'gcp' && !process.stderr.isTTY ? 'json' : 'text');
+export function openLog(globals: Globals): Log {
+  const isJson = logsJson(globals);
   const logger = pino(
     {
-      level: logLevel,
+      level: globals.logLevel,
       base: null,
       messageKey: 'message',
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ severity: SEVERITIES[label] }) },
     },
-    { write: (line) => note(escapeControls(format === 'json' ? line.trimEnd() : readable(line))) },
+    { write: (line) => note(escapeControls(isJson ? line.trimEnd() : readable(line))) },
   );
   // Nested, so that no field of a user's can pose as the severity or the message.
   return {

@@ -12,6 +12,7 @@ import {
   subscriberLink,
   type WireSubscription,
 } from './api.js';
+import { backlogReader, type Monitoring, monitoringOn } from './backlog.js';
 import { resourcePath } from './names.js';
 import { publishAll } from './publish.js';
 import { Revisions } from './revisions.js';
@@ -22,9 +23,14 @@ export interface PubSubOptions {
   /** Applies to subscriptions and to `publish`. Leave it out to publish to an input topic. */
   readonly namespace?: string | undefined;
   readonly log: Log;
+  /** Where a backlog's age is read. By default, Google Cloud's own; the emulators have none. */
+  readonly monitoring?: Monitoring;
 }
 
-export function openPubSub(connection: Connection, { namespace, log }: PubSubOptions): Messaging {
+export function openPubSub(
+  connection: Connection,
+  { namespace, log, monitoring = monitoringOn(connection) }: PubSubOptions,
+): Messaging {
   const { project } = connection;
   const publisher = publisherLink(connection);
   const revisions = new Revisions(connection);
@@ -52,7 +58,7 @@ export function openPubSub(connection: Connection, { namespace, log }: PubSubOpt
       }
       log.info("The subscription's settings go unchecked without roles/pubsub.viewer", { path });
     }
-    const subscription = new PullSubscription({
+    const subscription: Subscription = new PullSubscription({
       connection,
       link,
       path,
@@ -62,6 +68,7 @@ export function openPubSub(connection: Connection, { namespace, log }: PubSubOpt
       log,
       onClose: (): void => void subscriptions.delete(subscription),
     });
+    if (monitoring) subscription.backlogStart = backlogReader(monitoring, path, log);
     subscriptions.add(subscription);
     return subscription;
   }

@@ -1,0 +1,100 @@
+import { columnsOf } from '../../avro/columns.js';
+import { topicDefinition } from '../../avro/schema.js';
+import { fieldOf } from '../../gcp/bigquery/rest-schema.js';
+import { firestoreIndexes } from '../../gcp/firestore/layout.js';
+import { desiredResources } from '../../gcp/pubsub/desired.js';
+import { schemaPathOf, splitPath } from '../../gcp/pubsub/names.js';
+import type { Plan } from '../../model/plan.js';
+import { COLLECTIONS } from '../../worker/collections.js';
+import { DEAD_LETTER_TABLE } from '../../worker/dead-letter-table.js';
+import { KEYS } from '../../worker/keys/key-documents.js';
+import { tableInNamespace } from '../../worker/namespace.js';
+import { qualifiedTablesIn } from '../../worker/sql-tables.js';
+import { splitTableName } from '../../worker/warehouse/names.js';
+import { tablesOf } from '../provisioning.js';
+
+/** The module refuses any other. */
+const FORMAT = 1;
+
+/** Stands for the project that the module is given, so that one manifest serves them all. */
+const ANY_PROJECT = '-';
+
+const idOf = (path: string): string => splitPath(path).id;
+
+function pubSubOf(plan: Plan, namespace: string | undefined): object {
+  const desired = desiredResources({ project: ANY_PROJECT }, plan, namespace);
+  const topics = desired.topics.map(({ path, schema, encoding, isOutput }) => {
+    const id = idOf(schemaPathOf(path));
+    const topic = {
+      read: desired.subscriptions.some((each) => each.topic === path && !each.bigqueryConfig),
+      written: isOutput,
+      schema: schema ? { id, encoding, definition: topicDefinition(schema) } : null,
+    };
+    return [idOf(path), topic] as const;
+  });
+  const subscriptions = desired.subscriptions.map((wanted) => {
+    const copy = wanted.bigqueryConfig;
+    const subscription = {
+      topic: idOf(wanted.topic ?? ''),
+      ack_deadline_seconds: wanted.ackDeadlineSeconds ?? null,
+      ordered: wanted.enableMessageOrdering ?? false,
+      bigquery: copy
+        ? {
+            table: copy.table?.slice(`${ANY_PROJECT}.`.length),
+            use_topic_schema: copy.useTopicSchema,
+            write_metadata: copy.writeMetadata,
+          }
+        : null,
+    };
+    return [idOf(wanted.name), subscription] as const;
+  });
+  return { topics: Object.fromEntries(topics), subscriptions: Object.fromEntries(subscriptions) };
+}
+
+function bigQueryOf(plan: Plan, namespace: string | undefined): object {
+  const own = [...tablesOf(plan), DEAD_LETTER_TABLE];
+  const written = [...plan.sinks.map(({ to }) => to), DEAD_LETTER_TABLE]
+    .filter(({ kind }) => kind === 'table')
+    .map(({ name }) => name);
+  const queried = [
+    ...plan.sideInputs.flatMap(({ from }) => (from.kind === 'query' ? from.sql : [])),
+    ...plan.sources.flatMap(({ seenIds }) => seenIds ?? []),
+  ].flatMap(qualifiedTablesIn);
+
+  const tables = own.map(({ name, schema, partitionBy, clusterBy = [] }) => {
+    const key = tableInNamespace(name, namespace);
+    const table = {
+      ...splitTableName(key),
+      written: written.includes(name),
+      queried: queried.includes(name),
+      partition_by: partitionBy ?? null,
+      cluster_by: clusterBy,
+      columns: columnsOf(schema).map(fieldOf),
+    };
+    return [key, table] as const;
+  });
+  const others = queried
+    .filter((name) => !own.some((table) => table.name === name))
+    // These are views of metadata, which take no grant.
+    .filter((name) => !/(^|\.)INFORMATION_SCHEMA\./i.test(name))
+    .map((name) => {
+      const [table, dataset, ...project] = name.split('.').reverse();
+      return [name, { project: project.reverse().join('.') || null, dataset, table }] as const;
+    });
+  return { tables: Object.fromEntries(tables), queried_tables: Object.fromEntries(others) };
+}
+
+/** All that the Terraform module needs to know of a pipeline, from the data that `provision` uses. */
+export function terraformManifest(plan: Plan, namespace?: string): string {
+  const given = plan.parameters.filter((parameter) => parameter.value !== parameter.default);
+  const manifest = {
+    format: FORMAT,
+    pipeline: plan.name,
+    namespace: namespace ?? null,
+    parameters: Object.fromEntries(given.map(({ name, value }) => [name, String(value)])),
+    ...pubSubOf(plan, namespace),
+    ...bigQueryOf(plan, namespace),
+    firestore: firestoreIndexes({ all: COLLECTIONS, marked: [KEYS] }),
+  };
+  return JSON.stringify(manifest, undefined, 2);
+}

@@ -1,0 +1,102 @@
+import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
+import type { Figures } from '../../worker/figures.js';
+import { bucketLimit, bucketsOf, type Histogram } from '../../worker/histogram.js';
+import type { Watched } from './health.js';
+
+export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
+
+const LAG_LIMITS_SECONDS = [0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 3600, Infinity];
+
+type Value = number | boolean | undefined;
+
+/** One number, or one for each value of a label. What is undefined is left out. */
+type Samples = Value | Labelled;
+type Labelled = readonly [label: string, values: readonly (readonly [string, Value])[]];
+
+/** A name that ends in `_total` is a counter, and any other a gauge. */
+type Metric = readonly [name: string, help: string, samples: Samples];
+
+const seconds = (ms: number | undefined): Value => ms && ms / 1000;
+
+function lagsWithin(histogram: Histogram, limitSeconds: number): number {
+  return bucketsOf(histogram)
+    .filter(([bucket]) => bucketLimit(bucket) <= limitSeconds * 1000)
+    .reduce((total, [, count]) => total + count, 0);
+}
+
+function ownerMetrics(figures: Figures): Metric[] {
+  const { sources, steps, journal, lagMs, usage, metrics } = figures;
+  const each = <T extends { name: string }>(
+    label: string,
+    items: readonly T[],
+    read: (item: T) => Value,
+  ): Samples => [label, items.map((item) => [item.name, read(item)])];
+  const distributions = Object.entries(metrics.distributions).map(([name, { count, sum }]) => ({
+    name,
+    count,
+    sum,
+  }));
+  const lags = LAG_LIMITS_SECONDS.map(
+    (limit) => [limit === Infinity ? '+Inf' : String(limit), lagsWithin(lagMs, limit)] as const,
+  );
+  // prettier-ignore
+  return [
+    ['stuck', '1 while the worker has work and makes no progress.', figures.stuck !== undefined],
+    ['paused', '1 while intake is paused.', figures.paused !== undefined],
+    ['commits_total', 'Commits to the journal.', figures.commits],
+    ['last_commit_timestamp_seconds', 'When the last commit landed.', seconds(figures.lastCommitAt)],
+    ['watermark_timestamp_seconds', 'How far event time has come.', seconds(figures.watermark)],
+    ['waiting_rows', 'Rows committed and not yet confirmed by their destination.', figures.waitingRows],
+    ['journal_fill_ratio', 'The share of the journal in use. At 1, intake stops.', journal.slotsInUse / journal.slots],
+    ['lag_events_total', 'Events whose rows were confirmed within le seconds of their event time.', ['le', lags]],
+    ['held_messages', 'Messages taken and not yet acknowledged.', each('source', sources, ({ held }) => held)],
+    ['backlog_age_seconds', 'How long the latest messages had waited.', each('source', sources, ({ backlogAgeMs }) => seconds(backlogAgeMs))],
+    ['step_events_total', 'Events passed into the step.', each('step', steps, ({ events }) => events)],
+    ['state_keys', 'Keys with state.', each('step', steps, ({ state }) => state?.keys)],
+    ['state_timers', 'Timers that are set.', each('step', steps, ({ state }) => state?.timers)],
+    ['state_bytes', 'The size of all state.', each('step', steps, ({ state }) => state?.bytes)],
+    ['store_operations_total', 'Operations that Firestore bills.', ['operation', Object.entries(usage ?? {})]],
+    // Gauges, since a handler may add a negative amount.
+    ['user_counter', "The pipeline's own counters.", ['name', Object.entries(metrics.counters)]],
+    ['user_observations_total', "Values in the pipeline's own distributions.", each('name', distributions, ({ count }) => count)],
+    ['user_observed', 'The sum of those values.', each('name', distributions, ({ sum }) => sum)],
+  ];
+}
+
+function allMetrics(worker: Watched): Metric[] {
+  const { read, duplicates, deadLetters, rows } = worker.counts;
+  const figures = worker.figures();
+  return [
+    ['owner', '1 while this worker owns the state and runs.', figures !== undefined],
+    ['inputs_total', 'Inputs committed, duplicates and dead letters among them.', read],
+    ['duplicates_total', 'Inputs dropped as repeats.', duplicates],
+    ['dead_letters_total', 'Dead letters.', deadLetters],
+    ['rows_total', 'Rows and messages committed for output.', rows],
+    ...(figures ? ownerMetrics(figures) : []),
+  ];
+}
+
+function add(registry: Registry, [name, help, samples]: Metric): void {
+  const [label, values]: Labelled = typeof samples === 'object' ? samples : ['', [['', samples]]];
+  const known = values.filter(([, value]) => value !== undefined);
+  if (known.length === 0) return;
+  const metric = new (name.endsWith('_total') ? Counter : Gauge)({
+    name: `millrace_${name}`,
+    help,
+    labelNames: label ? [label] : [],
+    registers: [registry],
+  });
+  for (const [text, value] of known) metric.inc(label ? { [label]: text } : {}, Number(value));
+}
+
+/** Prometheus text. Each call starts afresh, so a worker that is deposed drops an owner's figures. */
+export function metricsOf(worker: Watched, pipeline: string): () => Promise<string> {
+  const ofProcess = new Registry();
+  collectDefaultMetrics({ register: ofProcess });
+  return async () => {
+    const ofWorker = new Registry();
+    ofWorker.setDefaultLabels({ pipeline });
+    for (const metric of allMetrics(worker)) add(ofWorker, metric);
+    return `${await ofWorker.metrics()}\n${await ofProcess.metrics()}`;
+  };
+}

@@ -1,0 +1,88 @@
+locals {
+  managed_tables = {
+    for key, table in var.manifest.tables : key => table if !contains(var.existing.tables, key)
+  }
+  # A table that exists has a dataset that exists.
+  managed_datasets = setsubtract(
+    [for table in local.managed_tables : table.dataset],
+    setunion(var.existing.datasets, [for key in var.existing.tables : split(".", key)[0]]),
+  )
+}
+
+# The provider drops a column that the schema lacks, data and all, whatever `deletion_protection` says.
+# An older manifest, brought back in a rollback, would do just that. So the tables are read first.
+data "google_bigquery_datasets" "present" {
+  count = local.deployed && var.deletion_protection ? 1 : 0
+
+  project = var.project
+}
+
+data "google_bigquery_tables" "present" {
+  for_each = setintersection(
+    [for table in local.managed_tables : table.dataset],
+    flatten(data.google_bigquery_datasets.present[*].datasets[*].dataset_id),
+  )
+
+  project    = var.project
+  dataset_id = each.key
+}
+
+data "google_bigquery_table" "present" {
+  for_each = {
+    for key, table in local.managed_tables :
+    key => table if contains(try(data.google_bigquery_tables.present[table.dataset].tables[*].table_id, []), table.table)
+  }
+
+  project    = var.project
+  dataset_id = each.value.dataset
+  table_id   = each.value.table
+}
+
+locals {
+  lost_columns = {
+    for key, table in local.managed_tables : key => setsubtract(
+      try(jsondecode(data.google_bigquery_table.present[key].schema)[*].name, []),
+      table.columns[*].name,
+    )
+  }
+}
+
+resource "google_bigquery_dataset" "this" {
+  for_each = local.managed_datasets
+
+  project    = var.project
+  dataset_id = each.key
+  location   = var.bigquery_location
+  labels     = local.labels
+  # It may come to hold tables that are not ours.
+  delete_contents_on_destroy = false
+
+  depends_on = [google_project_service.api]
+}
+
+resource "google_bigquery_table" "this" {
+  for_each = local.managed_tables
+
+  project             = var.project
+  dataset_id          = each.value.dataset
+  table_id            = each.value.table
+  schema              = jsonencode(each.value.columns)
+  clustering          = length(each.value.cluster_by) > 0 ? each.value.cluster_by : null
+  labels              = local.labels
+  deletion_protection = var.deletion_protection
+
+  # With no field, by arrival.
+  time_partitioning {
+    type  = "DAY"
+    field = each.value.partition_by
+  }
+
+  lifecycle {
+    precondition {
+      condition     = length(local.lost_columns[each.key]) == 0
+      error_message = "This would drop ${join(", ", local.lost_columns[each.key])} from ${each.key}, with the data. To roll back, change the image and keep the newer manifest. To lose a column on purpose, run ALTER TABLE ... DROP COLUMN first."
+    }
+  }
+
+  depends_on = [google_project_service.api, google_bigquery_dataset.this]
+}

@@ -1,0 +1,94 @@
+locals {
+  managed_topics = {
+    for id, topic in var.manifest.topics : id => topic if !contains(var.existing.topics, id)
+  }
+  managed_subscriptions = {
+    for id, subscription in var.manifest.subscriptions : id => subscription if !contains(var.existing.subscriptions, id)
+  }
+  copied_tables = toset([
+    for subscription in local.managed_subscriptions : subscription.bigquery.table if subscription.bigquery != null
+  ])
+}
+
+resource "google_pubsub_schema" "this" {
+  for_each = { for id, topic in local.managed_topics : id => topic.schema if topic.schema != null }
+
+  project         = var.project
+  name            = each.value.id
+  type            = "AVRO"
+  definition      = each.value.definition
+  deletion_policy = local.deletion_policy
+
+  depends_on = [google_project_service.api]
+}
+
+resource "google_pubsub_topic" "this" {
+  for_each = local.managed_topics
+
+  project         = var.project
+  name            = each.key
+  labels          = local.labels
+  deletion_policy = local.deletion_policy
+
+  dynamic "schema_settings" {
+    for_each = each.value.schema[*]
+    content {
+      schema   = "projects/${var.project}/schemas/${schema_settings.value.id}"
+      encoding = schema_settings.value.encoding
+    }
+  }
+
+  depends_on = [google_project_service.api, google_pubsub_schema.this]
+}
+
+resource "google_pubsub_subscription" "this" {
+  for_each = local.managed_subscriptions
+
+  project                 = var.project
+  name                    = each.key
+  topic                   = "projects/${var.project}/topics/${each.value.topic}"
+  ack_deadline_seconds    = each.value.ack_deadline_seconds
+  enable_message_ordering = each.value.ordered
+  labels                  = local.labels
+  # Replacing a subscription, as a change of ordering would, drops its backlog.
+  deletion_policy = local.deletion_policy
+
+  # Empty means never. With no policy, 31 idle days would delete it.
+  expiration_policy {
+    ttl = ""
+  }
+
+  dynamic "bigquery_config" {
+    for_each = each.value.bigquery[*]
+    content {
+      table            = "${var.project}.${bigquery_config.value.table}"
+      use_topic_schema = bigquery_config.value.use_topic_schema
+      write_metadata   = bigquery_config.value.write_metadata
+    }
+  }
+
+  depends_on = [
+    google_project_service.api,
+    google_pubsub_topic.this,
+    google_bigquery_table_iam_member.pubsub,
+  ]
+}
+
+data "google_project" "this" {
+  count = length(local.copied_tables) > 0 ? 1 : 0
+
+  project_id = var.project
+}
+
+# Pub/Sub checks this grant when a BigQuery subscription is made.
+resource "google_bigquery_table_iam_member" "pubsub" {
+  for_each = local.copied_tables
+
+  project    = var.project
+  dataset_id = var.manifest.tables[each.key].dataset
+  table_id   = var.manifest.tables[each.key].table
+  role       = "roles/bigquery.dataEditor"
+  member     = "serviceAccount:service-${data.google_project.this[0].number}@gcp-sa-pubsub.iam.gserviceaccount.com"
+
+  depends_on = [google_project_service.api, google_bigquery_table.this]
+}

@@ -1,0 +1,95 @@
+locals {
+  health_port = 8080
+
+  worker_env = merge(
+    # Node would size its heap without regard to the buffers that lie outside it.
+    { NODE_OPTIONS = "--max-old-space-size=${var.memory_gib * 640}" },
+    var.env,
+    {
+      for name, value in {
+        MILLRACE_TARGET      = "gcp"
+        MILLRACE_PROJECT     = var.project
+        MILLRACE_DATABASE    = var.database
+        MILLRACE_NAMESPACE   = var.manifest.namespace
+        MILLRACE_PARAMS      = jsonencode(var.manifest.parameters)
+        MILLRACE_LOG_FORMAT  = "json"
+        MILLRACE_HEALTH_PORT = tostring(local.health_port)
+      } : name => value if value != null
+    },
+  )
+}
+
+resource "google_cloud_run_v2_worker_pool" "this" {
+  count = local.deployed ? 1 : 0
+
+  project             = var.project
+  name                = local.name
+  location            = var.region
+  labels              = local.labels
+  deletion_protection = var.deletion_protection
+
+  scaling {
+    scaling_mode          = "MANUAL"
+    manual_instance_count = var.standby ? 2 : 1
+  }
+
+  template {
+    service_account = google_service_account.worker.email
+
+    containers {
+      image = var.image
+
+      resources {
+        limits = {
+          cpu    = tostring(var.cpu)
+          memory = "${var.memory_gib}Gi"
+        }
+      }
+
+      dynamic "env" {
+        for_each = local.worker_env
+        content {
+          name  = env.key
+          value = env.value
+        }
+      }
+
+      # A build that does not fit the tables or the stored state never passes this.
+      startup_probe {
+        period_seconds    = 2
+        timeout_seconds   = 2
+        failure_threshold = 60
+        http_get {
+          path = "/readyz"
+          port = local.health_port
+        }
+      }
+
+      # Five minutes, since a restart mends a wedged process but only empties the cache in an outage.
+      liveness_probe {
+        period_seconds    = 30
+        timeout_seconds   = 10
+        failure_threshold = 10
+        http_get {
+          path = "/healthz"
+          port = local.health_port
+        }
+      }
+    }
+  }
+
+  # The worker checks its resources at once, and a new build may need a new column or index.
+  depends_on = [
+    google_bigquery_table.this,
+    google_bigquery_table_iam_member.worker,
+    google_firestore_database.this,
+    google_firestore_field.exempt,
+    google_firestore_index.this,
+    google_project_iam_member.firestore,
+    google_project_iam_member.worker,
+    google_pubsub_schema_iam_member.worker,
+    google_pubsub_subscription.this,
+    google_pubsub_subscription_iam_member.worker,
+    google_pubsub_topic_iam_member.worker,
+  ]
+}
