@@ -30,5 +30,4 @@ jobs:
         with:
           install_components: beta,pubsub-emulator,cloud-firestore-emulator
       - uses: mamba-org/setup-micromamba@v2
-      - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run
