@@ -44,6 +44,13 @@ it("builds the project around a user's own export, and keeps the flags that it n
   await typecheck(workspace);
 });
 
+it('does not take a birthday for the time of an event', async () => {
+  const workspace = new Workspace().write({ 'a.csv': 'user,born\nada,1970-02-01\n' });
+  await workspace.millrace('init', 'shop', '--from', 'a.csv');
+  expect(workspace.read('shop/pipelines/a.ts')).toContain('event.user');
+  expect(workspace.read('shop/pipelines/a.ts')).not.toContain('event.born');
+});
+
 it('never overwrites a file', async () => {
   const workspace = new Workspace().write({
     'package.json': '{}',

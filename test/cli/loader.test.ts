@@ -40,6 +40,13 @@ it.each([
   expect(await load(workspace, 'my work #1/p.ts')).toMatch(loaded('abcdefgh'));
 });
 
+it.each(['storefront', 'examples/average'])(
+  'finds the bundled %s from any folder',
+  async (name) => {
+    expect(await load(new Workspace(), name)).toMatch(loaded('[\\w-]+'));
+  },
+);
+
 it('prefers ./pipelines to a bundled name, and the running Millrace to an installed one', async () => {
   const workspace = new Workspace().write({
     'pipelines/sessions.ts': pipelineNamed(`'mine'`),
@@ -98,7 +105,7 @@ it('loads no package but commander for --help', async () => {
 });
 
 it('loads a bundled pipeline without esbuild', async () => {
-  const packages = await packagesLoadedBy('state', 'reset', 'storefront');
+  const packages = await packagesLoadedBy('state', 'reset', 'examples/dedupe');
   expect(packages).toContain('millrace');
   expect(packages).not.toContain('esbuild');
 });

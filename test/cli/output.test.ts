@@ -43,6 +43,11 @@ describe('query results', () => {
     );
   });
 
+  it('keep each digit inside a JSON column', async () => {
+    const text = await format('json', [column('j', 'JSON')], [['{"n":\n12345678901234567891}']]);
+    expect(text).toBe('[\n{"j":{"n": 12345678901234567891}}\n]\n');
+  });
+
   it('carry any text through JSON, with no control character left', async () => {
     await fc.assert(
       fc.asyncProperty(fc.string({ unit: 'binary' }), async (text) => {

@@ -10,6 +10,9 @@ import type { InputFile } from '../../worker/ports/files.js';
 /** A larger file stays where it is. */
 const LARGEST_COPY_BYTES = 50_000_000;
 
+const EARLIEST_EVENT = Date.UTC(1990, 0, 1);
+const DAY_MS = 86_400_000;
+
 type Values = Readonly<Record<string, unknown>>;
 
 /** The data that a new project is built around. */
@@ -123,7 +126,18 @@ export async function sampleFrom(path: string, given: FileOptions): Promise<Samp
       : { path: `data/${basename(path).replace(/[^\w.-]+/g, '-')}`, content: { copyOf: path } };
   // Totals by an event's own id would each have one event.
   const key = proposal.key === proposal.id ? undefined : proposal.key;
-  return { ...proposal, ...place, key, name: nameFor(path), example, flags: flagsFor(options) };
+  // A birthday or a due date is not when the event happened.
+  const stamp = Number(example[proposal.time ?? '']);
+  const time = stamp >= EARLIEST_EVENT && stamp <= Date.now() + DAY_MS ? proposal.time : undefined;
+  return {
+    ...proposal,
+    ...place,
+    key,
+    time,
+    name: nameFor(path),
+    example,
+    flags: flagsFor(options),
+  };
 }
 
 /** What the pipeline does with which field, so that a wrong guess is seen. */

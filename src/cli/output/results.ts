@@ -29,6 +29,8 @@ function cellJson(cell: Cell, column: Column): string {
     return `[${cell.map((each: Cell) => cellJson(each, item)).join(',')}]`;
   }
   if (cell === null) return 'null';
+  // Passed on unparsed, to keep its digits too. In JSON these three can only be spacing.
+  if (column.type === 'JSON' && typeof cell === 'string') return cell.replace(/[\t\r\n]/g, ' ');
   if (typeof cell !== 'object' && isNumber(column)) {
     return Number.isFinite(Number(cell)) ? String(cell) : `"${cell}"`;
   }
