@@ -6,6 +6,7 @@ import { doctorCommand } from './commands/doctor.js';
 import { emulatorsCommand } from './commands/emulators.js';
 import { importCommand } from './commands/import.js';
 import { initCommand } from './commands/init.js';
+import { loadCommand } from './commands/load.js';
 import { provisionCommand } from './commands/provision.js';
 import { publishCommand } from './commands/publish.js';
 import { queryCommand } from './commands/query.js';
@@ -24,6 +25,7 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   queryCommand,
   importCommand,
   publishCommand,
+  loadCommand,
   stateCommand,
   emulatorsCommand,
   describeCommand,

@@ -2,9 +2,17 @@ import { createHash } from 'node:crypto';
 import type { Input } from '../engine/input.js';
 import type { InputFile } from '../worker/ports/files.js';
 import { Random } from './random.js';
-import { fakeVisit, LONGEST_VISIT_MS, type Visit } from './visit.js';
+import { eventOf, fakeUser, fakeVisit, MOST_ACTIONS, purchaseOf } from './visit.js';
 
 const BATCH_ROWS = 1000;
+const LONGEST_PAUSE_MS = 90_000;
+const LONGEST_VISIT_MS = MOST_ACTIONS * LONGEST_PAUSE_MS;
+const SKEW = 0.4;
+
+interface Visit {
+  readonly events: object[];
+  readonly purchases: object[];
+}
 
 export interface TrafficShape {
   /** Decides who comes and what they do. Ids also depend on `end`, so a later run's are new. */
@@ -21,9 +29,18 @@ export interface TrafficShape {
 /** Each visit has chance of its own, so that both files tell of the same visits with none stored. */
 function visitAt(index: number, { seed, users, visits, end, spanMs }: TrafficShape): Visit {
   const random = new Random(seed, index);
-  const uid = `uid_${1 + Math.floor(random.fraction() ** 1.5 * users)}`;
+  const ids = new Random(seed, index, end);
+  const user = fakeUser(random, users, SKEW);
   const ago = LONGEST_VISIT_MS + spanMs * (1 - (index + random.fraction()) / visits);
-  return fakeVisit(uid, Math.floor(end - ago), random, new Random(seed, index, end));
+  const visit: Visit = { events: [], purchases: [] };
+  let time = Math.floor(end - ago);
+  for (const action of fakeVisit(random)) {
+    const stamp = { user, id: ids.uuid(), time };
+    if (action.price === undefined) visit.events.push(eventOf(action, stamp));
+    else visit.purchases.push(purchaseOf(action.price, stamp));
+    time += random.between(2000, LONGEST_PAUSE_MS);
+  }
+  return visit;
 }
 
 class FakeFile implements InputFile {
@@ -65,7 +82,7 @@ class FakeFile implements InputFile {
   }
 }
 
-/** A snack shop's traffic, as files for the bundled pipelines' two topics. */
+/** A snack shop's past traffic, as files for the bundled pipelines' two topics. */
 export function fakeTraffic(shape: TrafficShape): Record<keyof Visit, InputFile> {
   return { events: new FakeFile('events', shape), purchases: new FakeFile('purchases', shape) };
 }

@@ -1,63 +1,69 @@
+import type { UserEvent } from '../../schemas/event.js';
+import type { Transaction } from '../../schemas/transaction.js';
 import type { Random } from './random.js';
 
-export interface FakeEvent {
-  readonly event_id: string;
-  readonly uid: string;
+/** One thing that a visitor does. Only a purchase has a price. */
+export interface Action {
   readonly type: string;
   readonly page: string;
-  readonly amount: null;
-  readonly event_ts: number;
+  readonly price?: number;
 }
 
-export interface FakePurchase {
-  readonly uid: string;
-  readonly item: string;
-  readonly price: number;
-  readonly transaction_id: string;
-  readonly transaction_ts: number;
-}
-
-export interface Visit {
-  readonly events: readonly FakeEvent[];
-  readonly purchases: readonly FakePurchase[];
+/** What makes an action an event. */
+export interface Stamp {
+  /** From 1. */
+  readonly user: number;
+  readonly id: string;
+  readonly time: number;
 }
 
 const LANDING_PAGES = ['/', '/', '/', '/deals', '/snacks', '/search'] as const;
 const SNACKS = ['crisps', 'pretzels', 'popcorn', 'trail-mix', 'chocolate', 'liquorice'] as const;
 const MOST_PRODUCTS = 8;
-const LONGEST_PAUSE_MS = 90_000;
 
-/** No visit lasts longer. */
-export const LONGEST_VISIT_MS = (2 * MOST_PRODUCTS + 4) * LONGEST_PAUSE_MS;
+export const MOST_ACTIONS = 2 * MOST_PRODUCTS + 4;
+export const UID_PREFIX = 'uid_';
 
-/**
- * One visit to a snack shop. Many people leave at once, the rest look at a few snacks, and some of
- * those buy. `ids` is apart from `random` so that the same visit can be made again as a new one.
- */
-export function fakeVisit(uid: string, start: number, random: Random, ids: Random): Visit {
-  const events: FakeEvent[] = [];
-  const purchases: FakePurchase[] = [];
-  let now = start;
-  const act = (type: string, page: string): void => {
-    events.push({ event_id: ids.uuid(), uid, type, page, amount: null, event_ts: now });
-    now += random.between(2000, LONGEST_PAUSE_MS);
-  };
+export const uidOf = (user: number): string => `${UID_PREFIX}${user}`;
 
-  act('page_view', random.pick(LANDING_PAGES));
+/** One of 1 to `users`. With a skew, user n comes about 1/n^skew as often as the first (Zipf's law). */
+export function fakeUser(random: Random, users: number, skew: number): number {
+  const [share, power] = [random.fraction(), 1 - skew];
+  const rank =
+    power === 0 ? (users + 1) ** share : (1 + share * ((users + 1) ** power - 1)) ** (1 / power);
+  return Math.min(Math.floor(rank), users);
+}
+
+export function fakePrice(random: Random): number {
+  return random.between(100, 2000) / 100;
+}
+
+/** One visit to a snack shop. Many people leave at once, the rest look at a few snacks, and some buy. */
+export function fakeVisit(random: Random): Action[] {
+  const actions: Action[] = [{ type: 'page_view', page: random.pick(LANDING_PAGES) }];
   let hasCart = false;
   for (let seen = 0; seen < MOST_PRODUCTS && random.chance(0.7); seen += 1) {
     const page = `/snacks/${random.pick(SNACKS)}`;
-    act('page_view', page);
+    actions.push({ type: 'page_view', page });
     if (random.chance(0.3)) {
-      act('add_to_cart', page);
+      actions.push({ type: 'add_to_cart', page });
       hasCart = true;
     }
   }
-  if (events.length > 1 && random.chance(0.04)) act('signup', '/signup');
+  if (actions.length > 1 && random.chance(0.04)) actions.push({ type: 'signup', page: '/signup' });
   if (hasCart && random.chance(0.7)) {
-    act('page_view', '/checkout');
-    const price = random.between(100, 2000) / 100;
-    purchases.push({ uid, item: 'snack', price, transaction_id: ids.uuid(), transaction_ts: now });
+    actions.push(
+      { type: 'page_view', page: '/checkout' },
+      { type: 'purchase', page: '/checkout', price: fakePrice(random) },
+    );
   }
-  return { events, purchases };
+  return actions;
+}
+
+export function eventOf({ type, page, price }: Action, { user, id, time }: Stamp): UserEvent {
+  return { event_id: id, uid: uidOf(user), type, page, amount: price ?? null, event_ts: time };
+}
+
+export function purchaseOf(price: number, { user, id, time }: Stamp): Transaction {
+  return { uid: uidOf(user), item: 'snack', price, transaction_id: id, transaction_ts: time };
 }

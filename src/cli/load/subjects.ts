@@ -1,0 +1,147 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf, MillraceError } from '../../avro/errors.js';
+import { withUsage } from '../../load/counted-store.js';
+import { Hop, HOP_SOURCE } from '../../load/hop.js';
+import type { Subject } from '../../load/load-test.js';
+import { openMemoryTopics } from '../../load/memory-topics.js';
+import { Meter } from '../../load/meter.js';
+import { type Heartbeat, readFigures } from '../../worker/inspect.js';
+import { Worker } from '../../worker/worker.js';
+import { note } from '../output/terminal.js';
+import { provisionOffCloud } from '../provisioning.js';
+import { openServices, settingsFor } from '../services.js';
+import type { Target } from '../target.js';
+import { HANDLER_TIMEOUT_MS, startWatchdog } from '../watchdog.js';
+import { type LoadJob, runCommandLine } from './job.js';
+
+const POLL_MS = { local: 50, emulators: 250, gcp: 1000 };
+/** Time for a worker that was started just now to claim the pipeline. */
+const CLAIM_WITHIN_MS = 10_000;
+const SAY_WAITING_AFTER_MS = 3000;
+
+type Use<T> = (subject: Subject) => Promise<T>;
+
+const interrupted = (): MillraceError => new MillraceError('Stopped before anything was sent.');
+
+/** Runs a live worker in this process, on the same state and tables as any local run. */
+export async function withOwnWorker<T>(
+  { globals, plan, flags }: LoadJob,
+  target: Target,
+  signal: AbortSignal,
+  use: Use<T>,
+): Promise<T> {
+  startWatchdog(HANDLER_TIMEOUT_MS);
+  const opened = await openServices(target, plan, { live: false });
+  const messaging = openMemoryTopics(plan.sources, await target.messaging('outputs'));
+  // The process also holds the generator and the warehouse, so its figures are not the worker's.
+  const services = {
+    ...opened,
+    messaging,
+    store: withUsage(opened.store),
+    measureProcess: undefined,
+  };
+  const settings = settingsFor(globals, { commitIntervalMs: flags.commitInterval });
+  const worker = new Worker({ plan, services, settings, finite: true });
+  const running = worker.run();
+
+  async function finish(): Promise<void> {
+    worker.stop();
+    await running;
+    // As at the end of a file: windows close, and event time starts afresh for the next run.
+    await new Worker({ plan, services, settings, files: { inputs: [], keepOpen: false } }).run();
+  }
+
+  async function work(): Promise<T> {
+    let first = worker.figures();
+    for (; first === undefined; first = worker.figures()) {
+      if (signal.aborted) throw interrupted();
+      await sleep(POLL_MS.local);
+    }
+    return use({
+      messaging,
+      warehouse: services.warehouse,
+      meter: new Meter(first, undefined),
+      heartbeat: async () => ({ figures: worker.figures() }),
+      heartbeatMs: POLL_MS.local,
+      finish,
+    });
+  }
+
+  const working = work();
+  try {
+    return await Promise.race([working, running.then(() => working)]);
+  } finally {
+    worker.stop();
+    await running.catch(() => undefined);
+  }
+}
+
+/** Finds the worker that runs elsewhere, by its heartbeats. */
+export async function withRunningWorker<T>(
+  job: LoadJob,
+  target: Target,
+  signal: AbortSignal,
+  use: Use<T>,
+): Promise<T> {
+  await provisionOffCloud(target, job.plan);
+  const store = await target.store(job.plan.name);
+  const heartbeat = (): Promise<Heartbeat | undefined> => readFigures(store);
+  const meter = await awaitWorker(job, heartbeat, signal);
+  return use({
+    messaging: await target.messaging('inputs'),
+    warehouse: await target.warehouse(),
+    meter,
+    heartbeat,
+    heartbeatMs: POLL_MS[job.globals.target],
+    hop: await openHop(target),
+  });
+}
+
+/** A worker that was killed stays named as the owner, so only figures that change prove one alive. */
+async function awaitWorker(
+  job: LoadJob,
+  heartbeat: () => Promise<Heartbeat | undefined>,
+  signal: AbortSignal,
+): Promise<Meter> {
+  const { globals, plan, flags } = job;
+  const stale = (await heartbeat())?.figures?.at;
+  const since = Date.now();
+  for (let hasSaid = false; !signal.aborted;) {
+    await sleep(POLL_MS[globals.target]);
+    const { owner, figures } = (await heartbeat()) ?? {};
+    if (owner?.live && figures && figures.at !== stale) return new Meter(figures, owner.id);
+
+    const waitedMs = Date.now() - since;
+    if (
+      waitedMs >
+      (owner ? Math.max(flags.wait, CLAIM_WITHIN_MS) : Math.min(flags.wait, CLAIM_WITHIN_MS))
+    ) {
+      const how = owner?.live
+        ? ' Its owner gives no figures: it has died, or needs a longer --wait to start.'
+        : '';
+      throw new MillraceError(
+        `No worker is running ${plan.name} live on ${globals.target}, so nothing was sent.${how} ` +
+          `Start one, or add --send-only:\n  ${runCommandLine(job)}`,
+      );
+    }
+    if (!hasSaid && waitedMs > SAY_WAITING_AFTER_MS) {
+      note(`Waiting for the heartbeat of a worker that runs ${plan.name}.`);
+      hasSaid = true;
+    }
+  }
+  throw interrupted();
+}
+
+/** The load test goes on without it, where the user may publish but not create a topic. */
+async function openHop(target: Target): Promise<Hop | undefined> {
+  const { connection, globals, log } = target;
+  if (connection === undefined) return undefined;
+  try {
+    const { provisionPubSub } = await import('../../gcp/pubsub/provision.js');
+    await provisionPubSub(connection, { sources: [HOP_SOURCE], sinks: [], sideInputs: [] });
+    return await Hop.open(await target.messaging('inputs'), settingsFor(globals).pulls);
+  } catch (error) {
+    log.warn('The bare hop cannot be measured', { error: messageOf(error) });
+    return undefined;
+  }
+}

@@ -1,0 +1,71 @@
+const HOURS_A_MONTH = 730;
+const SECONDS_A_MONTH = HOURS_A_MONTH * 3600;
+const [GIB, TIB] = [2 ** 30, 2 ** 40];
+
+/** Google Cloud's list prices for us-central1, in US dollars. */
+export const PRICES = {
+  /** Streaming, before disk and shuffle. */
+  dataflow: { vCpus: 4, gigabytes: 15, vCpuHour: 0.069, gigabyteHour: 0.0035557 },
+  /** A Cloud Run worker pool. */
+  worker: { vCpus: 1, gibibytes: 1, vCpuSecond: 0.000011244, gibibyteSecond: 0.000001235 },
+  /** Standard edition. A delete is counted as a write, and the free quota is left out. */
+  firestore: { per100kWrites: 0.09, per100kReads: 0.03 },
+  /** Charged on the way in, and again on the way out. */
+  pubSub: { perTebibyte: 40, freeGibibytes: 10, leastRequestBytes: 1000 },
+} as const;
+
+export interface Rates {
+  /** Firestore's operations, deletes among the writes. */
+  readonly writesPerSecond: number;
+  readonly readsPerSecond: number;
+  readonly messagesPerSecond?: number;
+  readonly messageBytes?: number;
+}
+
+/** Dollars a month, at rates that never change. BigQuery and stored data are left out. */
+export interface Bill {
+  readonly worker: number;
+  readonly firestoreWrites: number;
+  readonly firestoreReads: number;
+  /** The three above. */
+  readonly millrace: number;
+  readonly dataflow: number;
+  /** Comes on top of either. It takes each message to be published in a request of its own. */
+  readonly pubSub: number;
+  /** The writes a second at which Dataflow becomes the cheaper, with the reads as they are. */
+  readonly breakEvenWritesPerSecond: number;
+}
+
+export function monthlyBill(rates: Rates): Bill {
+  const { writesPerSecond, readsPerSecond, messagesPerSecond = 0, messageBytes = 0 } = rates;
+  const { dataflow: job, worker: pool, firestore, pubSub: topics } = PRICES;
+  const dataflow = (job.vCpus * job.vCpuHour + job.gigabytes * job.gigabyteHour) * HOURS_A_MONTH;
+  const worker =
+    (pool.vCpus * pool.vCpuSecond + pool.gibibytes * pool.gibibyteSecond) * SECONDS_A_MONTH;
+  const oneWriteASecond = (firestore.per100kWrites / 100_000) * SECONDS_A_MONTH;
+  const firestoreWrites = writesPerSecond * oneWriteASecond;
+  const firestoreReads = readsPerSecond * (firestore.per100kReads / 100_000) * SECONDS_A_MONTH;
+  const inAndOut = Math.max(messageBytes, topics.leastRequestBytes) + messageBytes;
+  const billedBytes = messagesPerSecond * inAndOut * SECONDS_A_MONTH - topics.freeGibibytes * GIB;
+  return {
+    worker,
+    firestoreWrites,
+    firestoreReads,
+    millrace: worker + firestoreWrites + firestoreReads,
+    dataflow,
+    pubSub: (Math.max(billedBytes, 0) / TIB) * topics.perTebibyte,
+    breakEvenWritesPerSecond: Math.max(dataflow - worker - firestoreReads, 0) / oneWriteASecond,
+  };
+}
+
+/** The prices in words, a line for each service. */
+export function describePrices(): string[] {
+  const { dataflow, worker, firestore, pubSub } = PRICES;
+  return [
+    `List prices in us-central1, for ${HOURS_A_MONTH} hours. BigQuery and stored data are left out.`,
+    `Cloud Run: $${worker.vCpuSecond} a vCPU-second, $${worker.gibibyteSecond} a GiB-second.`,
+    `Firestore: $${firestore.per100kWrites} per 100,000 writes or deletes, $${firestore.per100kReads} per 100,000 reads.`,
+    `Dataflow: $${dataflow.vCpuHour} a vCPU-hour, $${dataflow.gigabyteHour} a GB-hour, before disk and shuffle.`,
+    `Pub/Sub: $${pubSub.perTebibyte} a TiB in and again out, with each message published alone at 1 KB or more.`,
+  ];
+}

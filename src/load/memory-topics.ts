@@ -1,0 +1,108 @@
+import { randomUUID } from 'node:crypto';
+import { EventEmitter, once } from 'node:events';
+import type { SourceResource } from '../model/resources.js';
+import type { Delivery, Messaging, Subscription } from '../worker/ports/messaging.js';
+
+/** Publishing waits while a subscription holds this many. */
+const MOST_WAITING = 50_000;
+/** Nothing is lost on the way here, so a lease only decides how soon the watermark starts. */
+const LEASE_MS = 2000;
+
+/** One subscription's messages. A loan ends only when it is acknowledged or handed back. */
+class Backlog {
+  readonly waiting: Delivery[] = [];
+  readonly lent = new Map<string, Delivery>();
+  readonly #events = new EventEmitter().setMaxListeners(0);
+
+  constructor(readonly source: SourceResource) {}
+
+  changed(): void {
+    this.#events.emit('change');
+  }
+
+  async until(isSo: () => boolean): Promise<void> {
+    while (!isSo()) await once(this.#events, 'change');
+  }
+
+  lend(max: number): Delivery[] {
+    const deliveries = this.waiting.splice(0, max);
+    for (const delivery of deliveries) this.lent.set(delivery.receipt, delivery);
+    if (deliveries.length > 0) this.changed();
+    return deliveries;
+  }
+
+  handBack(receipts: readonly string[]): void {
+    for (const receipt of receipts) {
+      const delivery = this.lent.get(receipt);
+      if (delivery && this.lent.delete(receipt)) this.waiting.push(delivery);
+    }
+    this.changed();
+  }
+}
+
+function subscriptionTo(backlog: Backlog): Subscription {
+  let isStopped = false;
+  let connection = 0;
+  const stopPulling = (): void => {
+    isStopped = true;
+    backlog.changed();
+  };
+  return {
+    leaseMs: LEASE_MS,
+    async pull(max) {
+      const askedOn = connection;
+      const isCut = (): boolean => isStopped || connection !== askedOn;
+      await backlog.until(() => isCut() || backlog.waiting.length > 0);
+      return isCut() ? [] : backlog.lend(max);
+    },
+    probe: async (max) => (isStopped ? [] : backlog.lend(max)),
+    async acknowledge(receipts) {
+      for (const receipt of receipts) backlog.lent.delete(receipt);
+    },
+    async extend(receipts, ms) {
+      if (ms === 0) backlog.handBack(receipts);
+    },
+    reconnect() {
+      connection += 1;
+      backlog.changed();
+    },
+    stopPulling,
+    close: async () => stopPulling(),
+  };
+}
+
+/**
+ * Stands in for Pub/Sub between a generator and a worker in one process. Topics that none of
+ * `sources` reads go to `others`.
+ */
+export function openMemoryTopics(sources: readonly SourceResource[], others: Messaging): Messaging {
+  const backlogs = sources.map((source) => new Backlog(source));
+  const idPrefix = randomUUID().slice(0, 8);
+  let published = 0;
+  return {
+    async subscribe(source) {
+      const backlog = backlogs.find((each) => each.source.subscription === source.subscription);
+      return backlog ? subscriptionTo(backlog) : others.subscribe(source);
+    },
+    async publish(topic, messages) {
+      const readers = backlogs.filter(({ source }) => source.topic.name === topic.name);
+      if (readers.length === 0) return others.publish(topic, messages);
+      for (const reader of readers) await reader.until(() => reader.waiting.length < MOST_WAITING);
+
+      const { encoding } = topic;
+      const publishTime = Date.now();
+      for (const message of messages) {
+        const id = `${idPrefix}-${++published}`;
+        // As Pub/Sub marks them, which tells the reader that the JSON is Avro's own.
+        const marks = { googclient_schemaencoding: encoding.toUpperCase() };
+        const attributes = { ...message.attributes, ...(topic.schema && marks) };
+        for (const { waiting, source } of readers) {
+          const [origin, payload] = [source.subscription, message.data];
+          waiting.push({ id, receipt: id, origin, payload, encoding, publishTime, attributes });
+        }
+      }
+      for (const reader of readers) reader.changed();
+    },
+    close: () => others.close(),
+  };
+}
