@@ -141,8 +141,8 @@ export function notesOn(report: Report, { globals, pipeline }: LoadJob): string[
         "memory and CPU cannot be told from the generator's. Operations are those that Firestore would bill.",
     target === 'emulators' && "The emulators' delays are not those of Google Cloud.",
     report.seconds < SETTLED_SECONDS &&
-      `A run of under ${SETTLED_SECONDS / 60} minutes gives a rough bill. A key is read only when it is ` +
-        `first seen, and may not be written back until later.`,
+      `A run of under ${SETTLED_SECONDS / 60} minutes gives a rough bill. Most reads come at the ` +
+        `start, and keys may not be written back until later.`,
     behindMs > NOTABLY_BEHIND_MS &&
       `Sending fell up to ${whole(behindMs)} ms behind its schedule. That time counts as lag.`,
     report.resent > 0 &&
