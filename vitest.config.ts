@@ -15,6 +15,7 @@ export default defineConfig(({ mode }) => {
       // Pipelines import the package by name; tests want the source, not the last build.
       alias: [
         { find: /^millrace$/, replacement: source('src/index.ts') },
+        { find: /^millrace\/client$/, replacement: source('src/client/index.ts') },
         { find: /^millrace\/testing$/, replacement: source('src/testing/index.ts') },
       ],
     },

@@ -5,6 +5,8 @@ export type Hosts = NonNullable<Connection['emulators']>;
 export type Service = keyof Hosts;
 
 export const LOOPBACK = '127.0.0.1';
+/** The project, unless another is named. */
+export const EMULATOR_PROJECT = 'millrace-local';
 
 export const SERVICES = {
   pubsub: { title: 'The Pub/Sub emulator', variable: 'PUBSUB_EMULATOR_HOST', port: 8085 },

@@ -12,6 +12,7 @@ export function addTotals(p: PipelineBuilder): Stream<Transaction> {
   const rows = table(p.param.table('transactionsTable', 'ods.transactions'), TransactionRow);
   const order = p.param.choice('order', ['arrival', 'eventTime'], 'The order to count in');
   const sink = p.param.choice('sink', ['table', 'topic'], 'Write directly, or through a topic');
+  const writeBack = p.param.duration('writeBack', 'none', 'How stale the read client may be');
 
   // A topic delivers at least once, so on that route the table may hold a row twice.
   const counted =
@@ -39,6 +40,7 @@ export function addTotals(p: PipelineBuilder): Stream<Transaction> {
     .keyBy((purchase) => purchase.uid)
     .process('totals', {
       order,
+      writeBack,
       state: {
         user: value(UserState, {
           initial: { count: 0, total: 0n },

@@ -1,11 +1,16 @@
 import { connect } from 'node:net';
 import type { Check } from '../../emulators/discovery.js';
-import { byService, emulatorHosts, type Hosts, SERVICES } from '../../emulators/environment.js';
+import {
+  byService,
+  EMULATOR_PROJECT,
+  emulatorHosts,
+  type Hosts,
+  SERVICES,
+} from '../../emulators/environment.js';
 import { MillraceError } from '../avro/errors.js';
 import type { Connection } from '../gcp/connection.js';
 import type { Globals } from './globals.js';
 
-const EMULATOR_PROJECT = 'millrace-local';
 const CONNECT_TIMEOUT_MS = 5000;
 
 /** Undefined on `local`. Reaches nothing. */

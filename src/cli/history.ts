@@ -7,6 +7,7 @@ import type { Plan } from '../model/plan.js';
 import type { TableResource } from '../model/resources.js';
 import type { InputFile } from '../worker/ports/files.js';
 import { commandLine, type Globals } from './globals.js';
+import { historyChecker } from './history-check.js';
 import { DeadLetterReport } from './output/dead-letter-report.js';
 import { escapeControls } from './output/escape.js';
 import { withProgress } from './output/progress.js';
@@ -49,17 +50,23 @@ class Importer {
     const { plan, table, seeded } = this;
     const warehouse = await target.warehouse();
     const codec = codecOf(table.schema);
+    const problemWith = historyChecker(table.schema);
     const keys = new Set<string>();
     let rows = 0;
     let firstUnfit: Input | undefined;
 
     async function* batches(): AsyncIterable<Uint8Array[]> {
       for await (const inputs of file.batches(0)) {
-        firstUnfit ??= inputs.find(({ problem }) => problem !== undefined);
-        const fitting = inputs.filter(({ problem }) => problem === undefined);
-        for (const { record } of fitting) seeded.collect(record, keys);
-        rows += fitting.length;
-        yield fitting.map(({ record }) => codec.encode(record));
+        const encoded: Uint8Array[] = [];
+        for (const input of inputs) {
+          const problem = problemWith(input);
+          if (problem === undefined) {
+            seeded.collect(input.record, keys);
+            encoded.push(codec.encode(input.record));
+          } else firstUnfit ??= { ...input, problem };
+        }
+        rows += encoded.length;
+        yield encoded;
       }
       // Ends the load, so that the file can be tried again with the flag that it lacked.
       if (rows === 0 && firstUnfit !== undefined) throw noRowFits(firstUnfit, table.name);
@@ -73,7 +80,7 @@ class Importer {
     if (firstUnfit !== undefined || outcome === 'loaded before') {
       const job = { pipeline: plan.name, step: 'import', id: `import-${table.name}`, file };
       const report = outcome === 'loaded' ? this.deadLetters : new DeadLetterReport();
-      await storeUnfitRows(warehouse, { ...job, problemWith: ({ problem }) => problem }, report);
+      await storeUnfitRows(warehouse, { ...job, problemWith }, report);
     }
 
     const path = escapeControls(file.path);
@@ -97,7 +104,8 @@ export async function importHistory(globals: Globals, job: HistoryImport): Promi
     await withTarget(globals, async (target) => {
       await provisionOffCloud(target, plan);
       for (const file of files) await importer.load(target, file);
-      if (importer.deadLetters.count > 0) note(importer.deadLetters.describe(globals, plan.name));
+      if (importer.deadLetters.count > 0)
+        note(importer.deadLetters.describe(globals, job.pipeline));
 
       const already = await importer.seeded.describe(await target.store(plan.name));
       if (already === undefined) return;

@@ -40,3 +40,10 @@ export function parameterOption(): Option {
 export function examples(...commands: string[]): string {
   return `\nExamples:\n${commands.map((command) => `  $ ${command}`).join('\n')}`;
 }
+
+export function limitOption(): Option {
+  return new Option('--limit <count>', 'print no more than this many').argParser((text: string) => {
+    if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number above 0.');
+    return Number(text);
+  });
+}

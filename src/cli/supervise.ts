@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { type Counts, Worker, type WorkerOptions } from '../worker/worker.js';
+import { type Counts, OwnedByLiveWorker, Worker, type WorkerOptions } from '../worker/worker.js';
 import { DeadLetterReport } from './output/dead-letter-report.js';
 import { shareRead, withProgress } from './output/progress.js';
 import { counted } from './output/words.js';
@@ -76,7 +76,15 @@ export async function supervise(
         share: shareRead(files.inputs),
         detail: `${counted(worker.counts.read, 'event')} in, ${counted(worker.counts.rows, 'row')} out`,
       }),
-      () => worker.run(),
+      async () => {
+        try {
+          await worker.run();
+        } catch (error) {
+          if (!(error instanceof OwnedByLiveWorker) || !files.keepOpen) throw error;
+          const { feedLiveWorker } = await import('./operations/backfill.js');
+          await feedLiveWorker(options, files, worker.counts, deadLetters, () => interrupted);
+        }
+      },
     );
   }
   const { read, duplicates, deadLetters: dead, rows } = worker.counts;

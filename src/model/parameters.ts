@@ -22,6 +22,8 @@ export interface Parameters {
   boolean(name: string, fallback: boolean, description?: string): boolean;
   /** Returns milliseconds. */
   duration(name: string, fallback: Duration, description?: string): number;
+  /** A duration that may be left out. Returns undefined for `none`. */
+  duration(name: string, fallback: 'none', description?: string): number | undefined;
   /** The first choice is the default. */
   choice<const T extends string>(
     name: string,
@@ -67,8 +69,14 @@ export class ParameterSet implements Parameters {
     return this.#declare({ name, type: 'boolean', default: fallback, description }, readBoolean);
   }
 
-  duration(name: string, fallback: Duration, description?: string): number {
-    return this.#declare({ name, type: 'duration', default: fallback, description }, readDuration);
+  duration(name: string, fallback: Duration, description?: string): number;
+  duration(name: string, fallback: 'none', description?: string): number | undefined;
+  duration(name: string, fallback: Duration | 'none', description?: string): number | undefined {
+    return this.#declare(
+      { name, type: 'duration', default: fallback, description },
+      (value, what) =>
+        fallback === 'none' && value === 'none' ? undefined : readDuration(value, what),
+    );
   }
 
   choice<T extends string>(name: string, choices: readonly [T, ...T[]], description?: string): T {

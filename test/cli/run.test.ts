@@ -38,7 +38,7 @@ describe('run', () => {
     expect(JSON.parse(state.stdout).totals.state.user).toEqual({ count: 2, total: 0.3 });
   });
 
-  it('sums up its dead letters, with a query that works as printed', async () => {
+  it('sums up its dead letters, with a command that works as printed', async () => {
     const file = purchases('a', ['u1', 'abc'], ['u1', 1], ['', 1], ['u1', 'xyz']);
     const shop = new Workspace({ MILLRACE_NAMESPACE: 'trial', MILLRACE_PROJECT: '' }).write({
       'a.csv': file,

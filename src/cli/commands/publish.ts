@@ -71,5 +71,5 @@ async function publish(
       }
     });
   });
-  if (deadLetters.count > 0) note(deadLetters.describe(globals, plan.name));
+  if (deadLetters.count > 0) note(deadLetters.describe(globals, pipeline));
 }

@@ -47,7 +47,7 @@ export function runCommand(program: Command): void {
     )
     .addOption(parameterOption())
     .option('--json', 'print {read, duplicates, deadLetters, rows} at the end')
-    .option('--keep-open', 'leave windows and sessions open at the end of the files')
+    .option('--keep-open', 'leave windows and sessions open, as a backfill must')
     .addOption(durationOption('max-delay', 'how far out of order events may come (live: 10s)'))
     .addOption(durationOption('commit-interval', 'the least time between commits (100ms)'))
     .addOption(durationOption('dedupe', "how long an event's id is remembered (10m)"))
@@ -76,6 +76,7 @@ export function runCommand(program: Command): void {
         'millrace run sessions --input clicks/ --param gap=60m --json',
         'millrace run storefront --input events-input=clicks.jsonl.gz --input purchases.csv',
         'millrace run pipelines/orders.ts --target emulators',
+        'millrace run transactions --input missed.csv --keep-open --target emulators',
       ),
     )
     .action(runAndLog);
@@ -143,7 +144,7 @@ async function run(pipeline: string, options: Options, command: Command): Promis
   print(options.json ? JSON.stringify(counts) : describeCounts(counts));
   // A reason can quote its payload, which has no place in a live worker's collected logs.
   const isCollected = logsJson(globals) && options.input === undefined;
-  if (deadLetters.count > 0 && !isCollected) note(deadLetters.describe(globals, plan.name));
+  if (deadLetters.count > 0 && !isCollected) note(deadLetters.describe(globals, pipeline));
   if (interrupted) note('Stopped early. Run the same command to go on from here.');
   else if (options.input !== undefined && counts.read === 0) {
     note('Nothing was new: the input is empty, or an earlier run has read it.');

@@ -5,6 +5,8 @@ import { loadPipeline, loadPlan } from '../loader/load.js';
 import { examples, parameterOption, type Parameters, pipelineArgument } from '../options.js';
 import { note, print } from '../output/terminal.js';
 import { withTarget } from '../target.js';
+import { addKeyCommands } from './state-keys.js';
+import { addTransferCommands } from './state-transfer.js';
 
 const GET_EXAMPLE = 'millrace state get transactions uid_7';
 const RESET_EXAMPLE = 'millrace state reset transactions --yes';
@@ -12,7 +14,7 @@ const RESET_EXAMPLE = 'millrace state reset transactions --yes';
 export function stateCommand(program: Command): void {
   const state = program
     .command('state')
-    .description("show or drop a pipeline's state")
+    .description("show, erase, back up or drop a pipeline's state")
     .addHelpText('after', examples(GET_EXAMPLE, RESET_EXAMPLE));
 
   state
@@ -22,6 +24,9 @@ export function stateCommand(program: Command): void {
     .argument('<key>', 'any text; put -- before one that starts with a dash')
     .addHelpText('after', examples(GET_EXAMPLE))
     .action(get);
+
+  addKeyCommands(state);
+  addTransferCommands(state);
 
   state
     .command('reset')

@@ -12,6 +12,7 @@ const OWN_BUILD = new URL('../../../', import.meta.url).href;
 /** A second copy would bring its own classes and caches, and perhaps another version. */
 const OWN_MODULES = new Map([
   ['millrace', `${OWN_BUILD}src/index.js`],
+  ['millrace/client', `${OWN_BUILD}src/client/index.js`],
   ['millrace/testing', `${OWN_BUILD}src/testing/index.js`],
 ]);
 

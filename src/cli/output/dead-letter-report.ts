@@ -44,7 +44,7 @@ export class DeadLetterReport {
     if (hasRoom && from?.line !== undefined) group.lines.push(from.line);
   }
 
-  /** How many, the commonest reasons, and the query that shows them all. */
+  /** How many, the commonest reasons, and the command that shows them all. `pipeline` is as the user named it. */
   describe(globals: Globals, pipeline: string): string {
     const groups = [...this.#groups.values()].sort((a, b) => b.count - a.count);
     const width = grouped(groups[0]?.count ?? 0).length;
@@ -54,13 +54,11 @@ export class DeadLetterReport {
         (group) =>
           `  ${grouped(group.count).padStart(width)} × ${escapeControls(group.example)}${placeOf(group)}`,
       );
-    const name = pipeline.replace(/['\\]/g, '\\$&');
-    const sql = `SELECT step, kind, reason, payload FROM millrace.dead_letters WHERE pipeline = '${name}'`;
     return [
       `${counted(this.count, 'dead letter')}${groups.length > GROUPS_SHOWN ? ', most often' : ''}:`,
       ...reasons,
       'To see each with its payload:',
-      `  ${commandLine(globals, 'query', sql)}`,
+      `  ${commandLine(globals, 'dead-letters', 'list', pipeline)}`,
     ].join('\n');
   }
 }

@@ -1,10 +1,11 @@
 import { codecOf } from '../../avro/codec.js';
+import { MillraceError } from '../../avro/errors.js';
 import type { Schema } from '../../avro/schema.js';
 import type { Input } from '../../engine/input.js';
 import { addCounts, type Counts } from '../counts.js';
 import type { FileRun } from '../intake/file-intake.js';
 import type { FileRows } from './commands.js';
-import { type RemoteOptions, withOwner } from './remote.js';
+import { awaitDelivery, type RemoteOptions, withOwner } from './remote.js';
 
 /** The live stream waits while the owner takes one command, so each is kept small. */
 const COMMAND = { rows: 4000, bytes: 1_500_000 };
@@ -27,10 +28,14 @@ export function backfill(
       let first = (await send({ ...about, first: 0, rows: [] })).rowsTaken ?? 0;
       for await (const rows of commandsOf(file.batches(first), schema)) {
         if (stopped()) return;
-        addCounts(counts, (await send({ ...about, first, rows })).counts);
+        const { counts: more, rowsTaken = 0 } = await send({ ...about, first, rows });
+        addCounts(counts, more);
         first += rows.length;
+        if (rowsTaken >= first) continue;
+        throw new MillraceError(`The state was replaced while ${path} was read. Run this again.`);
       }
     }
+    await awaitDelivery(send, options.services.log);
   });
 }
 

@@ -35,6 +35,8 @@ export type Command =
     }
   | { readonly kind: 'discard'; readonly ids: readonly string[] }
   | { readonly kind: 'erase'; readonly key: string }
+  /** Waits a little for the rows that are committed to reach their destinations. */
+  | { readonly kind: 'deliver' }
   | ({ readonly kind: 'rows' } & FileRows);
 
 export type Closure = 'replayed' | 'discarded';
@@ -54,6 +56,8 @@ export interface Answer {
   readonly changed?: boolean;
   /** For `rows`: how many of the file's rows the pipeline has now taken. */
   readonly rowsTaken?: number;
+  /** For `deliver`: whether they all have. */
+  readonly delivered?: boolean;
   /** Why nothing was done. */
   readonly refusal?: string;
 }

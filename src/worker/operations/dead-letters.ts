@@ -19,6 +19,8 @@ export interface LetterFilter {
   readonly id?: string;
   readonly kind?: string;
   readonly step?: string;
+  /** Only those set aside at this time or later. */
+  readonly since?: number;
 }
 
 /** A pipeline's dead letters, open and closed, oldest first and with their pieces joined. */
@@ -28,15 +30,17 @@ export async function* listDeadLetters(
   filter: LetterFilter = {},
 ): AsyncGenerator<ListedLetter> {
   if (!(await warehouse.columns(DEAD_LETTER_TABLE.name))) return;
-  const { id, kind, step } = filter;
+  const { id, kind, step, since = 0 } = filter;
   const wanted = Object.entries({ pipeline, id, kind, step }).flatMap(([column, value]) =>
     value === undefined ? [] : [[column, value] as const],
   );
   const where = wanted.map(([column]) => `${column} = @${column}`).join(' AND ');
-  const sql = `SELECT * FROM \`${DEAD_LETTER_TABLE.name}\` WHERE ${where} ORDER BY created_at, id, part`;
+  const sql = `SELECT * FROM \`${DEAD_LETTER_TABLE.name}\`
+    WHERE ${where} AND created_at >= TIMESTAMP_MILLIS(@since) ORDER BY created_at, id, part`;
+  const parameters = { ...Object.fromEntries(wanted), since };
 
   let pieces: DeadLetterRow[] = [];
-  for await (const { columns, rows } of warehouse.query(sql, Object.fromEntries(wanted))) {
+  for await (const { columns, rows } of warehouse.query(sql, parameters)) {
     const read = recordReader(DEAD_LETTER_TABLE.schema, columns);
     const letters: ListedLetter[] = [];
     for (const cells of rows) {

@@ -15,6 +15,9 @@ import { answering, Inbox } from './inbox.js';
 import type { Pause } from './pause.js';
 import { discardLetters, replayLetters } from './replay.js';
 
+/** The live stream stands still meanwhile, so a warehouse that is away is not waited out. */
+const DELIVERY_WAIT_MS = 2000;
+
 /** The loop that the operator borrows between two batches. */
 export interface Loop {
   /** Runs the engine on what has been pushed. */
@@ -83,6 +86,9 @@ export class Operator {
         return discardLetters(context, command.ids);
       case 'erase':
         return this.erase(command.key, loop);
+      case 'deliver':
+        await context.scope.until(() => holdings.outbox.delivered, DELIVERY_WAIT_MS);
+        return { delivered: holdings.outbox.delivered };
       case 'rows':
         return this.takeRows(command);
       default:

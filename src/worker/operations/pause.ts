@@ -25,10 +25,12 @@ export class Pause {
 
   /** Undefined resumes. Says whether that is a change. */
   set(reason: string | undefined): boolean {
-    const changed = (reason === undefined) !== (this.reason === undefined);
+    const flips = (reason === undefined) !== (this.reason === undefined);
+    // A person's pause on top of the breaker's makes it last.
+    const changed = flips || this.tripped !== undefined;
     this.control.paused = reason?.slice(0, REASON_LENGTH);
     this.tripped = undefined;
-    if (changed) this.onChange(this.reason);
+    if (flips) this.onChange(this.reason);
     return changed;
   }
 

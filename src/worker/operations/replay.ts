@@ -22,7 +22,11 @@ export function replayLetters(
 ): Promise<Closed> {
   return closeOpen(context, letters, (letter) => {
     // What a source itself set aside never got in, and so is still to be checked against the ids.
-    if (letter.step === letter.source) return enterAtSource(plan, holdings, letter, mended);
+    // Nor did a row that `publish` set aside, which names its source only as its step.
+    const neverGotIn =
+      letter.step === letter.source ||
+      (letter.kind === 'invalid' && holdings.gates.has(letter.step));
+    if (neverGotIn) return enterAtSource(plan, holdings, letter, mended);
     const reason = holdings.runner.replay(letter, mended);
     return reason === undefined ? { outcome: 'replayed' } : { outcome: 'refused', reason };
   });
@@ -66,7 +70,10 @@ function enterAtSource(
   const source = plan.sources.find(({ name }) => name === step);
   if (!gate || !source)
     return { outcome: 'refused', reason: `The pipeline has no source "${step}".` };
-  const input: Input = { id, origin: '', ...from, payload: mended ?? payload, encoding: 'json' };
+  const asItCame: Input = { id, origin: '', ...from, payload, encoding: 'json' };
+  const input = mended
+    ? { ...asItCame, payload: mended, attributes: publishersOwn(from?.attributes) }
+    : asItCame;
   let reading = gate.read(input);
   if (reading.problem !== undefined && source.topic.encoding === 'binary') {
     const asBinary = gate.read({ ...input, encoding: 'binary' });
@@ -74,4 +81,10 @@ function enterAtSource(
   }
   if (reading.problem !== undefined) return { outcome: 'refused', reason: reading.problem };
   return { outcome: gate.admit(reading, false) ? 'replayed' : 'duplicate' };
+}
+
+/** What Pub/Sub noted about the old payload's encoding does not hold for a mended one. */
+function publishersOwn(attributes: Input['attributes']): Input['attributes'] {
+  const own = Object.entries(attributes ?? {}).filter(([name]) => !name.startsWith('googclient_'));
+  return attributes && Object.fromEntries(own);
 }

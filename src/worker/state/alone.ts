@@ -8,6 +8,8 @@ import type { Services } from '../services.js';
 import type { Settings } from '../settings.js';
 import { holdOwnership } from '../tenure.js';
 
+export class WorkerIsRunning extends MillraceError {}
+
 /**
  * Takes ownership for work that replaces the state as a whole, and that no worker can do while it
  * runs. It needs no pipeline code. If it is fenced, `work` starts again.
@@ -25,7 +27,7 @@ export async function aloneWithState(
     admit: (_control, stored) =>
       stored ?? { pipeline, steps: [], stepsEver: 0, sources: [], lanes: [] },
     ownerIsAlive() {
-      throw new MillraceError('A worker is running this pipeline. Stop it first.');
+      throw new WorkerIsRunning('A worker is running this pipeline. Stop it first.');
     },
     withdrawn: () => false,
   };

@@ -15,6 +15,7 @@ import { systemClock } from '../system-clock.js';
 import { JournalFollower } from './follower.js';
 import { readerContext } from './reader.js';
 import {
+  Checksum,
   EXPORT_FORMAT,
   type ExportedEntries,
   type ExportHeader,
@@ -42,7 +43,8 @@ export async function* exportState(store: DocumentStore): AsyncGenerator<string>
     live: stored.control.live,
     manifest,
   };
-  yield JSON.stringify(header);
+  const checksum = new Checksum();
+  yield checksum.add(header);
 
   const journal = new JournalFollower(context, stored.control);
   let records = 0;
@@ -50,7 +52,7 @@ export async function* exportState(store: DocumentStore): AsyncGenerator<string>
   try {
     for await (const record of recordsOf(context, stored.control, manifest, journal)) {
       records++;
-      yield JSON.stringify(record);
+      yield checksum.add(record);
     }
   } catch (error) {
     if (!(error instanceof JournalMovedOn)) throw error;
@@ -62,7 +64,8 @@ export async function* exportState(store: DocumentStore): AsyncGenerator<string>
         'Export again, if need be between "millrace pause" and "millrace resume".',
     );
   }
-  yield JSON.stringify({ kind: 'end', records, progress: journal.progress } satisfies ExportRecord);
+  const end = { kind: 'end', records, progress: journal.progress } as const;
+  yield JSON.stringify({ ...end, checksum: checksum.finish(end) } satisfies ExportRecord);
 }
 
 function exported(entries: ReadonlyMap<string, HeldBytes | undefined>): ExportedEntries {

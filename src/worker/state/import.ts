@@ -8,7 +8,7 @@ import { type Manifest, manifestWrite, nextManifest } from '../manifest.js';
 import type { RemoteOptions } from '../operations/remote.js';
 import type { Claim } from '../ownership.js';
 import { importBatches } from './import-batches.js';
-import { EXPORT_FORMAT, type ExportHeader, type ExportRecord } from './records.js';
+import { Checksum, EXPORT_FORMAT, type ExportHeader, type ExportRecord } from './records.js';
 import { aloneWithState } from './alone.js';
 
 export interface ImportOptions extends RemoteOptions {
@@ -135,24 +135,29 @@ async function checkExport(
 ): Promise<{ header: ExportHeader; end: ExportRecord & { kind: 'end' } }> {
   let header: ExportHeader | undefined;
   let records = 0;
+  const checksum = new Checksum();
   for await (const line of lines) {
     if (line.trim() === '') continue;
     const record = parseLine(line);
     if (!header) {
       if (record.millrace !== 'state') break;
       header = record as ExportHeader;
+      checksum.add(header);
       if (header.format === EXPORT_FORMAT) continue;
       throw new MillraceError(
         `The export is in format ${header.format}, and this Millrace knows only format ${EXPORT_FORMAT}. Upgrade it.`,
       );
     }
-    if (record.kind === 'end' && record.records === records) return { header, end: record };
-    if (record.kind === undefined) break;
+    if (record.kind === 'end' && record.checksum === checksum.finish(record)) {
+      return { header, end: record };
+    }
+    if (record.kind === undefined || record.kind === 'end') break;
+    checksum.add(record);
     records++;
   }
   throw new MillraceError(
     header
-      ? `The export is cut short or damaged after ${records} records. Export or copy it again.`
+      ? `The export is cut short or damaged (${records} records were read). Export or copy it again.`
       : 'This is not a file that "millrace state export" wrote.',
   );
 }

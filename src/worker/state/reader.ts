@@ -11,13 +11,13 @@ const TRIES = 20;
 const ignore = (): void => undefined;
 
 /** For a program that reads beside a worker. A person waits for it, so an outage is reported, not waited out. */
-export function readerContext(store: DocumentStore): StoreContext {
+export function readerContext(store: DocumentStore, { retries = true } = {}): StoreContext {
   let warnings = 0;
   const log: Log = {
     debug: ignore,
     info: () => void (warnings = 0),
     warn(_message, fields) {
-      if (++warnings < 2) return;
+      if (retries && ++warnings < 2) return;
       throw new MillraceError(
         `The state store does not answer (${String(fields?.['error'])}). Try "millrace doctor".`,
       );
@@ -31,10 +31,11 @@ export function readerContext(store: DocumentStore): StoreContext {
 export async function asReader<T>(
   store: DocumentStore,
   read: (context: StoreContext) => Promise<T>,
+  options?: { readonly retries?: boolean },
 ): Promise<T> {
   for (let tries = 1; ; tries++) {
     try {
-      return await read(readerContext(store));
+      return await read(readerContext(store, options));
     } catch (error) {
       if (!(error instanceof JournalMovedOn) || tries === TRIES) throw error;
     }

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Marks } from '../../engine/protocol.js';
 import type { Progress } from '../journal/progress.js';
 import type { Manifest } from '../manifest.js';
@@ -18,7 +19,7 @@ export interface ExportHeader {
 }
 
 /**
- * An export is JSON Lines: a header, records, and an end that counts them. The key documents are
+ * An export is JSON Lines: a header, records, and an end with their checksum. The key documents are
  * copied while the owner goes on, and the `change` records after them bring all keys to one commit.
  */
 export type ExportRecord =
@@ -39,4 +40,26 @@ export type ExportRecord =
       readonly id: string;
       readonly fields: Fields;
     }
-  | { readonly kind: 'end'; readonly records: number; readonly progress?: Progress };
+  | {
+      readonly kind: 'end';
+      readonly records: number;
+      readonly progress?: Progress;
+      readonly checksum?: string;
+    };
+
+/** Of what the lines mean, so that a change of line ends or of escapes does no harm. */
+export class Checksum {
+  private readonly hash = createHash('sha256');
+
+  /** Returns the line. */
+  add(line: object): string {
+    const text = JSON.stringify(line);
+    this.hash.update(text);
+    return text;
+  }
+
+  finish(end: ExportRecord & { kind: 'end' }): string {
+    this.add({ ...end, checksum: undefined });
+    return this.hash.digest('hex');
+  }
+}

@@ -1,0 +1,52 @@
+import type { Cell, Column } from '../../avro/columns.js';
+import type { QueryPage } from '../../worker/ports/warehouse.js';
+import { escapeControls } from '../output/escape.js';
+import { formatResults } from '../output/results.js';
+import { write } from '../output/terminal.js';
+
+const ROWS_PER_PAGE = 500;
+
+export interface Listing<T> {
+  /** One array of these, in place of a table. */
+  readonly json: ((item: T) => unknown) | undefined;
+  readonly columns: Readonly<Record<string, 'STRING' | 'INT64'>>;
+  readonly row: (item: T) => Cell[];
+  readonly limit: number | undefined;
+}
+
+/** Prints items as they come, and says how many there were. An empty table prints nothing. */
+export async function printListing<T>(
+  items: AsyncIterable<T>,
+  { json, columns: types, row, limit = Infinity }: Listing<T>,
+): Promise<number> {
+  let count = 0;
+  async function* pages(): AsyncIterable<T[]> {
+    const page: T[] = [];
+    for await (const item of items) {
+      if (page.push(item) === ROWS_PER_PAGE) yield page.splice(0);
+      if (++count === limit) break;
+    }
+    if (page.length > 0) yield page;
+  }
+
+  if (json) {
+    let opening = '[';
+    for await (const page of pages()) {
+      const lines = page.map((item) => escapeControls(JSON.stringify(json(item))));
+      await write(`${opening}\n${lines.join(',\n')}`);
+      opening = ',';
+    }
+    await write(count === 0 ? '[]\n' : '\n]\n');
+    return count;
+  }
+  const columns = Object.entries(types).map(([name, type]): Column => ({
+    name,
+    type,
+    mode: 'NULLABLE',
+  }));
+  async function* table(): AsyncIterable<QueryPage> {
+    for await (const page of pages()) yield { columns, rows: page.map(row) };
+  }
+  for await (const piece of formatResults(table(), 'table', false)) await write(piece);
+  return count;
+}

@@ -1,0 +1,22 @@
+import type { Plan } from '../../model/plan.js';
+import type { Answer, Command } from '../../worker/operations/commands.js';
+import { type RemoteOptions, withOwner } from '../../worker/operations/remote.js';
+import type { Globals } from '../globals.js';
+import { openServices, settingsFor } from '../services.js';
+import { withTarget } from '../target.js';
+
+/** Opens all that it takes to reach the pipeline's owner, or to stand in for one. */
+export function withRemote<T>(
+  globals: Globals,
+  plan: Plan,
+  work: (remote: RemoteOptions) => Promise<T>,
+): Promise<T> {
+  return withTarget(globals, async (target) => {
+    const services = await openServices(target, plan, { live: false });
+    return work({ plan, services, settings: settingsFor(globals) });
+  });
+}
+
+export function askOwner(globals: Globals, plan: Plan, command: Command): Promise<Answer> {
+  return withRemote(globals, plan, (remote) => withOwner(remote, (send) => send(command)));
+}

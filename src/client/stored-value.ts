@@ -1,0 +1,116 @@
+import { whyUnreadable } from '../avro/codec.js';
+import { MillraceError } from '../avro/errors.js';
+import { type Schema, schema as schemaOf } from '../avro/schema.js';
+import { own } from '../engine/manifest.js';
+import { decodeEntry } from '../engine/state/entry.js';
+import { Shelf, Shelves } from '../engine/state/shelf.js';
+import { readKeys } from '../worker/keys/key-documents.js';
+import type { DocumentStore } from '../worker/ports/document-store.js';
+import { asReader } from '../worker/state/reader.js';
+import type { KnownManifest, ManifestCache } from './manifest-cache.js';
+import type { Snapshot, ValueReader } from './snapshot.js';
+
+/** A reset moves each key to another document, and only a newer manifest tells that from no state. */
+const TRUST_ABSENCE_MS = 10_000;
+
+interface Wanted<T> {
+  readonly step: string;
+  readonly cell: string;
+  readonly schema: Schema<T>;
+}
+
+/** Where one manifest puts the cell. */
+interface Place {
+  readonly step: number;
+  readonly entry: string;
+  readonly shelves: Shelves;
+}
+
+export class StoredValue<T> implements ValueReader<T> {
+  readonly #places = new WeakMap<KnownManifest, Place>();
+
+  constructor(
+    private readonly store: DocumentStore,
+    private readonly manifests: ManifestCache,
+    private readonly wanted: Wanted<T>,
+  ) {}
+
+  async get(key: string): Promise<Snapshot<T> | undefined> {
+    if (typeof key !== 'string') throw new MillraceError('A key must be a string.');
+    const manifest = await this.manifests.get();
+    let place: Place | undefined;
+    let stored: Stored | undefined;
+    if (this.#mayFit(manifest)) {
+      place = this.#placeIn(manifest);
+      stored = await this.#read(place, key);
+      if (!stored && Date.now() - manifest.readAt < TRUST_ABSENCE_MS) return undefined;
+      try {
+        if (stored) return decode<T>(place, stored);
+      } catch {
+        // A newer build wrote it, with a schema that this manifest lacks. Any other fault comes again.
+      }
+    }
+    const newer = this.#placeIn(await this.manifests.get(manifest));
+    if (newer.step !== place?.step || newer.entry !== place.entry) {
+      stored = await this.#read(newer, key);
+    }
+    return stored && decode<T>(newer, stored);
+  }
+
+  #mayFit({ state }: KnownManifest): boolean {
+    return own(own(state.steps, this.wanted.step)?.shelves, this.wanted.cell)?.kind === 'value';
+  }
+
+  async #read({ step, entry }: Place, key: string): Promise<Stored | undefined> {
+    const [image] = await asReader(this.store, (context) => readKeys(context, step, [key]), {
+      retries: false,
+    });
+    const held = image?.entries.get(entry);
+    if (held === undefined || image?.asOf === undefined) return undefined;
+    return { bytes: Buffer.from(held, 'latin1'), asOf: image.asOf };
+  }
+
+  #placeIn(manifest: KnownManifest): Place {
+    const place = this.#places.get(manifest) ?? placeOf(manifest, this.wanted);
+    this.#places.set(manifest, place);
+    return place;
+  }
+}
+
+interface Stored {
+  readonly bytes: Uint8Array;
+  readonly asOf: number;
+}
+
+function decode<T>({ entry, shelves }: Place, { bytes, asOf }: Stored): Snapshot<T> {
+  // The shelf reads with the caller's schema, which is what makes this a T.
+  const value = decodeEntry(shelves, entry, bytes)?.value as T;
+  return { value, asOf, ageMs: Math.max(Date.now() - asOf, 0) };
+}
+
+function placeOf({ steps, state }: KnownManifest, { step, cell, schema }: Wanted<unknown>): Place {
+  const number = steps.find(({ name }) => name === step)?.number;
+  const stored = own(state.steps, step);
+  if (number === undefined || !stored) {
+    const names = steps.map(({ name }) => name).join(', ') || 'none';
+    throw new MillraceError(`No step "${step}" keeps state. Those that do: ${names}.`);
+  }
+  if (stored.windowing !== 'none') {
+    throw new MillraceError(`The step "${step}" has windows, so a key has no one value there.`);
+  }
+  const shelf = own(stored.shelves, cell);
+  if (shelf?.kind !== 'value') {
+    const names = Object.keys(stored.shelves).filter(
+      (name) => stored.shelves[name]?.kind === 'value',
+    );
+    throw new MillraceError(
+      `The step "${step}" has no value cell "${cell}". It has: ${names.join(', ') || 'none'}.`,
+    );
+  }
+  const problems = shelf.writers.map((writer) => whyUnreadable(schema, schemaOf(writer)));
+  if (problems.every(Boolean)) {
+    throw new MillraceError(`This schema cannot read "${cell}" of "${step}": ${problems.at(-1)}`);
+  }
+  const shelves = new Shelves([new Shelf(cell, 0, shelf, schema)]);
+  return { step: number, entry: String(shelf.id), shelves };
+}

@@ -1,0 +1,25 @@
+import { readControl } from '../journal/control.js';
+import { KEYS, markGroup } from '../keys/key-documents.js';
+import { readManifest } from '../manifest.js';
+import { asReader } from '../state/reader.js';
+import { Worker } from '../worker.js';
+import type { RemoteOptions } from './remote.js';
+
+/**
+ * Where the last run was on files and closed its windows, closes those that a replay has opened since.
+ * No watermark will ever come for them. Windows that a live stream or `--keep-open` left stay open.
+ */
+export async function endBatch(options: RemoteOptions): Promise<void> {
+  const { store } = options.services;
+  const isWaiting = await asReader(store, async (context) => {
+    const { control } = (await readControl(context)) ?? {};
+    if (!control?.progress || control.owner || control.live) return false;
+    if (control.progress.frontiers.length > 0) return false;
+    for (const { number } of (await readManifest(context))?.steps ?? []) {
+      const page = { group: markGroup(number), mark: 'event', limit: 1 } as const;
+      if ((await store.earliest(KEYS, page)).length > 0) return true;
+    }
+    return false;
+  });
+  if (isWaiting) await new Worker({ ...options, files: { inputs: [], keepOpen: false } }).run();
+}
