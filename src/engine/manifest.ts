@@ -1,7 +1,8 @@
 import { whyUnreadable } from '../avro/codec.js';
 import { MillraceError } from '../avro/errors.js';
 import { show } from '../avro/mismatch.js';
-import { type AvroDefinition, schema } from '../avro/schema.js';
+import type { AvroDefinition } from '../avro/schema.js';
+import { storedSchema } from '../avro/stored-schema.js';
 import { checkName } from '../model/checks.js';
 import type { Plan } from '../model/plan.js';
 import type { KeyedStep } from '../model/steps.js';
@@ -77,7 +78,7 @@ export function manifestFor(plan: Plan, stored: StateManifest | undefined): Stat
       const { id = nextId++, writers = [] } = kept.get(shelf.name) ?? {};
       const { kind, signature, seeds, schema: writer } = shelf;
       const known =
-        !writer || writers.some((one) => schema(one).fingerprint === writer.fingerprint);
+        !writer || writers.some((one) => storedSchema(one).fingerprint === writer.fingerprint);
       const all = known ? writers : [...writers, writer.definition];
       return [
         shelf.name,
@@ -153,7 +154,7 @@ function whyLost(stored: StoredShelf, wanted: ShelfLayout | undefined): string |
     return `has ${reader ? 'gained' : 'lost'} the schema of its accumulator`;
   }
   const problem =
-    reader && stored.writers.map((one) => whyUnreadable(reader, schema(one))).find(Boolean);
+    reader && stored.writers.map((one) => whyUnreadable(reader, storedSchema(one))).find(Boolean);
   return problem && `cannot read its stored state with its new schema (${problem})`;
 }
 

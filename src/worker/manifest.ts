@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import { type AvroDefinition, schema } from '../avro/schema.js';
+import type { AvroDefinition } from '../avro/schema.js';
+import { storedSchema } from '../avro/stored-schema.js';
 import { manifestFor, type StateManifest } from '../engine/manifest.js';
 import type { Plan } from '../model/plan.js';
 import type { SinkResource, SourceResource } from '../model/resources.js';
@@ -32,7 +33,7 @@ export function laneOf({ kind, name, schema: { fingerprint } }: Destination): st
 }
 
 export function destinationOf({ to }: Manifest['lanes'][number]): Destination {
-  return { ...to, schema: schema(to.schema) };
+  return { ...to, schema: storedSchema(to.schema) };
 }
 
 export function identityOf(manifest: Manifest, source: string): string {

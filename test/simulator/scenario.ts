@@ -55,6 +55,7 @@ export function scenarioOf(random: Random) {
     outages: random.pick([0, 0, 1, 2]),
     stops: random.pick([0, 0, 1, 2]),
     expiries: random.pick([0, 0, 1]),
+    replays: random.pick([0, 2, 4]),
     resets: random.pick([0, 0, 1]),
     /** Chances for each input or row. */
     repeats: shortMemory ? 0 : sometimes(0.5, 0.3),

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
+import { INBOX } from '../../src/worker/operations/inbox.js';
 import { Cloud } from './cloud.js';
 import { fakeFile } from './fakes/file.js';
 import { Fleet } from './fleet.js';
+import { Replayer, wasReplayed } from './replayer.js';
 import { type Scenario, scenarioOf } from './scenario.js';
 import { unleash } from './storm.js';
 import { calls } from './workloads/calls.js';
@@ -84,8 +86,9 @@ async function run(cloud: Cloud, scenario: Scenario, build: (typeof WORKLOADS)[n
     : undefined;
 
   const fleet = new Fleet(cloud, scenario, workload, files);
+  const replayer = new Replayer(cloud, scenario, workload);
   const check = (drained: boolean) => {
-    if (fleet.failure) throw fleet.failure;
+    if (fleet.failure ?? replayer.failure) throw fleet.failure ?? replayer.failure;
     const outcome = outcomeOf(cloud, workload, garbage, drained);
     workload.check(outcome);
     return checkSetAside(scenario, workload, outcome);
@@ -100,6 +103,7 @@ async function run(cloud: Cloud, scenario: Scenario, build: (typeof WORKLOADS)[n
     if (fleet.failure) throw fleet.failure;
     try {
       assert.ok(!fleet.resetting, 'the reset is stuck');
+      assert.ok(replayer.idle && cloud.store.documents(INBOX).size === 0, 'a replay is stuck');
       assert.ok(files ? fleet.finished : pubsub.unacknowledged === 0, 'the input is stuck');
       check(true);
       break;
@@ -137,7 +141,9 @@ function outcomeOf(cloud: Cloud, workload: Workload, garbage: string[], drained:
   const { sinks } = workload.planFor(cloud.newMachine());
   const rows = (table: string) => {
     const sink = sinks.find(({ to }) => to.name === table)?.name;
-    const rejected = letters.filter(({ kind, step }) => kind === 'rejected' && step === sink);
+    const rejected = letters.filter(
+      ({ id, kind, step }) => kind === 'rejected' && step === sink && !wasReplayed(cloud, id),
+    );
     return [...cloud.warehouse.rows(table), ...rejected.map(({ payload }) => JSON.parse(payload))];
   };
   return { rows, setAside, drained };
