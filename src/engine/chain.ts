@@ -30,7 +30,7 @@ export class Chain {
   /** The step that the chain started at, and the one that is running. */
   entry = '';
   step = '';
-  element: Element = elementOf(undefined, '', 0, 0, '');
+  element: Element = elementOf(undefined, '', 0, 0, []);
   /** What `keyBy` gave for the value that is being passed on. */
   key: string | undefined;
   /** See `Element.whole`. */

@@ -48,6 +48,9 @@ export interface Origin {
   readonly input: Input;
 }
 
+/** The parts of a name. Few are ever read, and turning times into text is slow. */
+export type Cause = readonly (string | number)[];
+
 /** A value on its way from one stage to the next. Every element has this one shape, for speed. */
 export interface Element {
   readonly value: unknown;
@@ -60,7 +63,7 @@ export interface Element {
   readonly turn: number;
   readonly origin: Origin | undefined;
   /** Names the timer or pane that it came from, in the same way after a restart. */
-  readonly cause: string | undefined;
+  readonly cause: Cause | undefined;
   /** Whether the input led to this element alone, so that the input's payload can stand for it. */
   readonly whole: boolean;
 }
@@ -71,7 +74,7 @@ export function elementOf(
   key: string,
   time: number,
   turn: number,
-  cause: string,
+  cause: Cause,
   sign: 1 | -1 = 1,
 ): Element {
   return { value, key, time, sign, port: 0, turn, origin: undefined, cause, whole: false };

@@ -25,13 +25,6 @@ export class Heap<T extends { position: number }> {
     item.position = -1;
   }
 
-  /** Puts `item` where `old` was. */
-  replace(old: T, item: T): void {
-    this.#place(item, old.position);
-    old.position = -1;
-    this.reorder(item);
-  }
-
   /** Moves an item whose priority has changed. */
   reorder(item: T): void {
     const items = this.#items;

@@ -47,7 +47,7 @@ export function describeKey(
     const entry = decodeEntry(shelves, name, bytes);
     if (!entry) continue;
     if (!scopes.has(entry.scope)) scopes.set(entry.scope, new Scope(shelves.all.length));
-    scopes.get(entry.scope)?.set(entry);
+    scopes.get(entry.scope)?.add(entry);
   }
   if (scopes.size === 0) return undefined;
 

@@ -104,7 +104,7 @@ export class KeyedStage implements Stage {
       if (budget.timers <= 0 || this.#chain.pendingBytes >= budget.bytes) {
         this.#next = due;
         const { cause } = this.logic.elementFor(due.key, due.entry, 0);
-        return { kind: 'settled', nextTimer: cause };
+        return { kind: 'settled', nextTimer: cause?.join('/') ?? this.name };
       }
       budget.timers--;
       this.#fire(due, this.#chain.nextTurn());

@@ -60,7 +60,10 @@ function mapFields(fields: Fields, convert: (value: unknown) => unknown): Fields
     Object.getPrototypeOf(fields) === null
       ? Object.assign(Object.create(null), fields)
       : { ...fields };
-  for (const name in copy) copy[name] = convert(copy[name]);
+  for (const name in fields) {
+    const converted = convert(fields[name]);
+    if (!Object.is(converted, fields[name])) copy[name] = converted;
+  }
   return copy;
 }
 

@@ -15,7 +15,7 @@ import { passOn } from './stage.js';
 const EARLIEST_TIME = -62_135_596_800_000;
 
 /** The years 1973 to 2286, in other units. As milliseconds they fall in early 1970, or after 5000. */
-const WRONG_UNITS = [
+export const WRONG_UNITS = [
   { unit: 'seconds', from: 1e8, to: 1e10 },
   { unit: 'microseconds', from: 1e14, to: 1e16 },
   { unit: 'nanoseconds', from: 1e17, to: 1e19 },

@@ -24,10 +24,6 @@ type Streams<O> = [O] extends [OneOutput]
   ? Stream<TypeOf<O>>
   : { readonly [Tag in keyof O]: Stream<TypeOf<O[Tag]>> };
 
-type Combined<C> = {
-  -readonly [Field in keyof C]: C[Field] extends Combiner<never, infer V> ? V : never;
-};
-
 /** The panes of a window step. */
 export interface ResultStream<V> extends Stream<WindowResult<V>> {
   /**
@@ -82,11 +78,11 @@ export class WindowedStream<out T> {
    * Folds each event into its window as it comes, and keeps no events. Given several combiners by
    * name, it runs them in one step, and the value has a field for each.
    */
-  combine<V = never, C extends Readonly<Record<string, Combiner<T, unknown>>> = never>(
+  combine<V>(
     name: string,
-    combiners: Combiner<T, V> | C,
+    combiners: Combiner<T, V> | { readonly [Field in keyof V]: Combiner<T, V[Field]> },
     options: StoredOptions = {},
-  ): ResultStream<NoInfer<[V] extends [never] ? Combined<C> : V>> {
+  ): ResultStream<V> {
     const folds: Fold | Readonly<Record<string, Fold>> = combiners;
     if (isFold(folds)) return this.#results([], name, folds, options);
     for (const field of Object.keys(folds)) checkName(field, 'a combiner');

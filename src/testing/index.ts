@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export { testPipeline } from './harness.js';
 
 export type { PipelineTest, TestMessage, TestOptions, Time } from './harness.js';

@@ -153,6 +153,13 @@ describe('a handler that fails', () => {
       'SyntaxError',
     ],
     [
+      'adds to its state for ever',
+      ({ state }) => {
+        for (;;) state.all.add('x'.repeat(1_000_000));
+      },
+      'over the limit of 3,000,000',
+    ],
+    [
       'outgrows its key',
       ({ state }) => state.all.add('€'.repeat(1_000_000)),
       'over the limit of 3,000,000',

@@ -184,7 +184,8 @@ class CombiningHandle extends AddingHandle implements CombiningState<unknown, un
   }
 
   add(event: unknown): void {
-    this.put(undefined, foldIn(this.#fold, this.shelf, this.find(), event, 1));
+    // Copied, since it may now hold the event, which the handler is free to change.
+    this.put(undefined, this.copy(foldIn(this.#fold, this.shelf, this.find(), event, 1)));
   }
 
   get(): unknown {

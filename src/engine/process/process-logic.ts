@@ -97,7 +97,7 @@ export class ProcessLogic implements KeyedLogic {
     if (entry.shelf === this.#waiting.shelf) return this.#waiting.elementOf(key, entry, turn);
     const time = this.#timeOf(key, entry);
     if (this.#windows) return this.#windows.elementFor(key, entry, time, turn);
-    const cause = `${this.#step.name}/${entry.name}/${entry.due}/${key.name}`;
+    const cause = [this.#step.name, entry.shelf.name, entry.item ?? '', entry.due, key.name];
     return elementOf(undefined, key.name, time, turn, cause);
   }
 

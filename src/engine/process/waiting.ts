@@ -38,7 +38,7 @@ export class WaitingRoom {
 
   elementOf(key: KeyState, entry: Entry, turn: number): Element {
     const { time, element, payload } = entry.value as WaitingRecord;
-    const cause = `${this.#step}/${this.shelf.name}/${entry.item}/${time}/${key.name}`;
+    const cause = [this.#step, this.shelf.name, entry.item ?? '', time, key.name];
     const place = { key: key.name, time, port: 0, turn, cause };
     return unpackElement(dataFromText(element) as PackedElement, payload ?? '', place);
   }

@@ -34,7 +34,7 @@ export class Replayer {
     const { chain } = this.runtime;
     const step = this.plan.steps.find(({ name }) => name === letter.entry);
     if (!step) refuse(`The pipeline no longer has the step "${letter.entry}".`);
-    if (step.kind === 'write') return this.#rewrite(step, letter, mended ?? letter.payload);
+    if (step.kind === 'write') return this.#rewrite(step, mended ?? letter.payload);
     if (!letter.replay) refuse('The dead letter holds nothing that could be run again.');
 
     const { gate, element } = readTicket(letter.replay, letter.payload, chain.nextTurn());
@@ -52,11 +52,11 @@ export class Replayer {
   }
 
   /** Writes a row that the warehouse rejected. */
-  #rewrite(step: Step & { kind: 'write' }, letter: Replayable, payload: Input['payload']): void {
+  #rewrite(step: Step & { kind: 'write' }, payload: Input['payload']): void {
     const { chain } = this.runtime;
     const row = codecOf(step.sink.to.schema).fromJson(textOf(payload));
     const negative = typeof row === 'object' && row !== null && 'sign' in row && row.sign === -1;
-    const element = elementOf(row, '', chain.now, chain.nextTurn(), letter.step, negative ? -1 : 1);
+    const element = elementOf(row, '', chain.now, chain.nextTurn(), [], negative ? -1 : 1);
     chain.begin(step.name, element);
     try {
       this.wiring.sinks.find((sink) => sink.name === step.name)?.receive(row);

@@ -21,17 +21,21 @@ const SHORT_BYTES = 64;
 export const ROOT = 0;
 
 /**
- * The unit of storage: one value, one item of a collection, one timer. A change makes a new entry, so
- * undoing it is putting the old one back. Its value is private to the engine and never changed.
+ * The unit of storage: one value, one item of a collection, one timer. Only its key changes it. Its
+ * value is private to the engine, and is replaced but never altered, so undoing a change is cheap.
  */
 export class Entry {
+  /** Whether its key has it at present. */
+  live = false;
   /** Roughly its stored size; exactly so if `measured`. */
   size = 0;
   measured = false;
-  /** Whether the worker has an entry of this name. */
+  /** Whether the worker has it. */
   stored = false;
-  /** Its place in its key's list of changes, and in its agenda; or -1. */
-  changeIndex = -1;
+  /** Whether it is on its key's list of changes, which is linked through the entries. */
+  changed = false;
+  nextChanged: Entry | undefined = undefined;
+  /** Its place in its agenda, or -1. */
   position = -1;
 
   constructor(
@@ -39,10 +43,10 @@ export class Entry {
     readonly scope: number,
     /** Undefined on a shelf that holds a single value. */
     readonly item: string | undefined,
-    readonly value: unknown,
+    public value: unknown,
     /** Set where it needs attention at the time `due`. */
-    readonly mark: MarkKind | undefined,
-    readonly due: number,
+    public mark: MarkKind | undefined,
+    public due: number,
   ) {}
 
   get name(): string {
@@ -52,18 +56,13 @@ export class Entry {
     return item.isWellFormed() ? `${prefix}:${item}` : `${prefix}=${JSON.stringify(item)}`;
   }
 
-  estimate(): void {
-    const itemBytes = this.item === undefined ? 0 : this.item.length;
-    this.size = estimateSize(this.value) + itemBytes + FRAME_BYTES + TYPICAL_HEADER_BYTES;
+  estimateSize(): number {
+    const valueBytes = this.shelf.typicalBytes ?? estimateSize(this.value);
+    return valueBytes + (this.item?.length ?? 0) + FRAME_BYTES + TYPICAL_HEADER_BYTES;
   }
 
-  measure(): void {
-    this.setSize(this.name, this.#write().length);
-  }
-
-  setSize(name: string, byteCount: number): void {
-    this.size = Buffer.byteLength(name) + byteCount + FRAME_BYTES;
-    this.measured = true;
+  measureSize(): number {
+    return storedSize(this.name, this.#write().length);
   }
 
   encode(): Buffer {
@@ -87,6 +86,9 @@ export class Entry {
 
 const scratch = new ByteWriter();
 
+export const storedSize = (name: string, byteCount: number): number =>
+  Buffer.byteLength(name) + byteCount + FRAME_BYTES;
+
 /** Undefined for an entry of a shelf that has been dropped. */
 export function decodeEntry(shelves: Shelves, name: string, bytes: Uint8Array): Entry | undefined {
   const [, id, scope = ROOT, separator, text] = NAME.exec(name) ?? [];
@@ -103,8 +105,8 @@ export function decodeEntry(shelves: Shelves, name: string, bytes: Uint8Array): 
   const value = shelf.codec.read(input.buffer.subarray(input.position), writer);
   const item = separator === '=' ? String(JSON.parse(text ?? '')) : text;
   const entry = new Entry(shelf, Number(scope), item, value, mark, due);
-  entry.setSize(name, bytes.length);
-  entry.stored = true;
+  entry.size = storedSize(name, bytes.length);
+  entry.measured = entry.stored = true;
   return entry;
 }
 

@@ -1,32 +1,43 @@
+import type { Window } from '../../model/windows.js';
 import type { Undoable } from '../chain.js';
 import { LIMITS, overLimit } from '../limits.js';
-import {
-  type Entries,
-  type EntryChange,
-  MARK_KINDS,
-  type MarkKind,
-  type Marks,
-} from '../protocol.js';
-import { decodeEntry, Entry, ROOT } from './entry.js';
+import { type Entries, type EntryChange, type MarkKind, type Marks } from '../protocol.js';
+import { decodeEntry, Entry, ROOT, storedSize } from './entry.js';
 import type { KeyStore } from './key-store.js';
 import { Agenda } from './schedule.js';
 import { Scope } from './scope.js';
 import type { Shelf } from './shelf.js';
-import { WindowIndex } from './window-index.js';
+import { WindowIndex, windowOf } from './window-index.js';
 
 /** Below this, even the worst estimate is within the limit, so nothing needs to be encoded early. */
 const MEASURE_FROM = LIMITS.stateBytes / 8;
+/** A handler may pass the limit on its way, as when it adds and then trims, but not without end. */
+const MOST_IN_PASSING = LIMITS.stateBytes * 3;
 const REMOVAL_BYTES = 16;
 const NO_SCOPE = new Scope(0);
 
-class Change implements Undoable {
+/** An entry as it was before a change. */
+class Before implements Undoable {
+  readonly live: boolean;
+  readonly value: unknown;
+  readonly mark: MarkKind | undefined;
+  readonly due: number;
+  readonly size: number;
+  readonly measured: boolean;
+  readonly changed: boolean;
+
   constructor(
     readonly key: KeyState,
-    readonly before: Entry | undefined,
-    readonly after: Entry | undefined,
-    /** Whether it was the first change to this entry since changes were last taken. */
-    readonly first: boolean,
-  ) {}
+    readonly entry: Entry,
+  ) {
+    this.live = entry.live;
+    this.value = entry.value;
+    this.mark = entry.mark;
+    this.due = entry.due;
+    this.size = entry.size;
+    this.measured = entry.measured;
+    this.changed = entry.changed;
+  }
 
   undo(): void {
     this.key.revert(this);
@@ -44,15 +55,18 @@ export class KeyState {
   events = 0;
 
   readonly #store: KeyStore;
-  readonly #root: Scope;
+  #root = NO_SCOPE;
   #scopes: Map<number, Scope> | undefined;
+  /** The window's scope that was used last, since a handler asks for its own again and again. */
+  #recentId = ROOT;
+  #recent = NO_SCOPE;
   #nextScope = ROOT + 1;
   #windows: WindowIndex | undefined;
   #event: Agenda | undefined;
   #processing: Agenda | undefined;
   #hold: Agenda | undefined;
-  /** For each changed name its newest entry, which may since have been removed. */
-  #changed: Entry[] = [];
+  /** The entry whose first change since changes were last taken is the newest. */
+  #changed: Entry | undefined;
   #estimated = false;
   /** The names of stored entries whose shelves have been dropped. */
   #orphans: string[] | undefined;
@@ -60,10 +74,9 @@ export class KeyState {
   constructor(store: KeyStore, name: string, entries: Entries) {
     this.#store = store;
     this.name = name;
-    this.#root = new Scope(store.shelves.all.length);
     for (const [entryName, bytes] of entries) {
       const entry = decodeEntry(store.shelves, entryName, bytes);
-      if (entry) this.#swap(undefined, entry);
+      if (entry) this.#link(entry);
       else (this.#orphans ??= []).push(entryName);
     }
     if (this.#orphans) store.noteChanged(this);
@@ -74,12 +87,15 @@ export class KeyState {
   }
 
   get hasChanges(): boolean {
-    return this.#changed.length > 0 || this.#orphans !== undefined;
+    return this.#changed !== undefined || this.#orphans !== undefined;
   }
 
   /** For reading only. */
   scope(id: number): Scope {
-    return id === ROOT ? this.#root : (this.#scopes?.get(id) ?? NO_SCOPE);
+    if (id === ROOT) return this.#root;
+    if (id !== this.#recentId) this.#recent = this.#scopes?.get(id) ?? NO_SCOPE;
+    this.#recentId = id;
+    return this.#recent;
   }
 
   newScope(): number {
@@ -99,10 +115,15 @@ export class KeyState {
     mark?: MarkKind,
     due = 0,
   ): void {
-    const entry = new Entry(shelf, scope, item, value, mark, due);
-    if (this.bytes > MEASURE_FROM) entry.measure();
-    else entry.estimate();
-    this.#change(this.scope(scope).find(shelf, item), entry, entry);
+    const entry =
+      this.scope(scope).find(shelf, item) ?? new Entry(shelf, scope, item, value, mark, due);
+    const pendingBefore = entry.changed ? entry.size : 0;
+    this.#record(entry);
+    this.#assign(entry, value, mark, due);
+    const measured = this.bytes > MEASURE_FROM;
+    this.#resize(entry, measured ? entry.measureSize() : entry.estimateSize(), measured);
+    this.#store.chain.pendingBytes += entry.size - pendingBefore;
+    if (this.bytes > MOST_IN_PASSING) this.checkSize(MOST_IN_PASSING);
   }
 
   append(shelf: Shelf, scope: number, value: unknown, mark?: MarkKind, due?: number): string {
@@ -112,7 +133,10 @@ export class KeyState {
   }
 
   remove(entry: Entry | undefined): void {
-    if (entry) this.#change(entry, undefined, entry);
+    if (!entry) return;
+    this.#record(entry);
+    this.#unlink(entry);
+    this.#store.chain.pendingBytes += REMOVAL_BYTES + (entry.item?.length ?? 0);
   }
 
   clear(shelf: Shelf, scope: number): void {
@@ -123,11 +147,9 @@ export class KeyState {
   /** Throws if the key has grown past the limit since it had `bytesBefore`. */
   checkSize(bytesBefore: number): void {
     if (this.bytes <= MEASURE_FROM) return;
-    for (const entry of this.#estimated ? this.#changed : []) {
-      if (entry.measured || !this.#holds(entry)) continue;
-      this.bytes -= entry.size;
-      entry.measure();
-      this.bytes += entry.size;
+    const unmeasured = this.#estimated ? this.#changed : undefined;
+    for (let entry = unmeasured; entry; entry = entry.nextChanged) {
+      if (entry.live && !entry.measured) this.#resize(entry, entry.measureSize(), true);
     }
     this.#estimated = false;
     const size = this.bytes + Buffer.byteLength(this.name);
@@ -138,30 +160,33 @@ export class KeyState {
     throw overLimit("The key's state would have", size, 'bytes', LIMITS.stateBytes, fix);
   }
 
-  revert({ before, after, first }: Change): void {
-    this.#swap(after, before);
-    if (first) {
-      this.#changed.pop();
-      if (before) before.changeIndex = -1;
-    } else if (before) this.#changed[before.changeIndex] = before;
+  revert({ entry, live, value, mark, due, size, measured, changed }: Before): void {
+    if (live) {
+      this.#assign(entry, value, mark, due);
+      this.#resize(entry, size, measured);
+    } else this.#unlink(entry);
+    if (changed) return;
+    this.#changed = entry.nextChanged;
+    entry.changed = false;
+    entry.nextChanged = undefined;
   }
 
   takeChanges(): EntryChange[] {
     const changes = this.#orphans?.map((name): EntryChange => [name, undefined]) ?? [];
-    for (const entry of this.#changed) {
-      const present = this.scope(entry.scope).find(entry.shelf, entry.item);
-      if (present === undefined && entry.stored) changes.push([entry.name, undefined]);
-      if (present !== entry) continue;
-      const { name } = entry;
-      const bytes = entry.encode();
-      changes.push([name, bytes]);
-      this.bytes -= entry.size;
-      entry.setSize(name, bytes.length);
-      this.bytes += entry.size;
-      entry.stored = true;
-      entry.changeIndex = -1;
+    for (let entry = this.#changed; entry; entry = this.#changed) {
+      this.#changed = entry.nextChanged;
+      entry.changed = false;
+      entry.nextChanged = undefined;
+      if (entry.live) {
+        const { name } = entry;
+        const bytes = entry.encode();
+        changes.push([name, bytes]);
+        this.#resize(entry, storedSize(name, bytes.length), true);
+        entry.stored = true;
+      } else if (entry.stored && !this.scope(entry.scope).find(entry.shelf, entry.item)) {
+        changes.push([entry.name, undefined]);
+      }
     }
-    this.#changed = [];
     this.#orphans = undefined;
     this.#estimated = false;
     return changes;
@@ -169,56 +194,66 @@ export class KeyState {
 
   marks(): Marks {
     const marks: { [kind in MarkKind]?: number } = {};
-    for (const mark of MARK_KINDS) {
-      const first = this.agenda(mark)?.first;
-      if (first) marks[mark] = first.due;
-    }
+    if (this.#event?.first) marks.event = this.#event.first.due;
+    if (this.#processing?.first) marks.processing = this.#processing.first.due;
+    if (this.#hold?.first) marks.hold = this.#hold.first.due;
     return marks;
   }
 
-  #holds(entry: Entry): boolean {
-    return this.scope(entry.scope).find(entry.shelf, entry.item) === entry;
-  }
-
-  #change(before: Entry | undefined, after: Entry | undefined, newest: Entry): void {
-    const { chain } = this.#store;
-    const first = before === undefined || before.changeIndex < 0;
-    newest.changeIndex = first ? this.#changed.length : before.changeIndex;
-    newest.stored = before !== undefined && before.stored;
-    this.#changed[newest.changeIndex] = newest;
-    this.#swap(before, after);
-    chain.record(new Change(this, before, after, first));
-    chain.pendingBytes += after ? after.size - (first ? 0 : before.size) : REMOVAL_BYTES;
+  #record(entry: Entry): void {
+    this.#store.chain.record(new Before(this, entry));
+    if (entry.changed) return;
+    entry.changed = true;
+    entry.nextChanged = this.#changed;
+    this.#changed = entry;
     if (!this.listed) this.#store.noteChanged(this);
   }
 
-  /** Replaces one entry by another of the same name, in each index. Either may be absent. */
-  #swap(before: Entry | undefined, after: Entry | undefined): void {
-    if (after) {
-      this.#scopeFor(after.scope).set(after);
-      this.bytes += after.size;
-      this.#estimated ||= !after.measured;
-    } else if (before) {
-      const scope = this.scope(before.scope);
-      scope.delete(before);
-      if (scope.size === 0) this.#scopes?.delete(before.scope);
-    }
-    if (before) this.bytes -= before.size;
-    if (before?.mark !== undefined || after?.mark !== undefined) this.#reschedule(before, after);
-    // A window with no mark is one that a replay has brought back for a moment. No event may find it.
-    const either = before ?? after;
-    if (either?.shelf.kind === 'window' && either.mark) this.windows.swap(before, after);
+  #resize(entry: Entry, size: number, measured: boolean): void {
+    this.bytes += size - entry.size;
+    this.#estimated ||= !measured;
+    entry.size = size;
+    entry.measured = measured;
   }
 
-  #reschedule(before: Entry | undefined, after: Entry | undefined): void {
-    const from = before?.mark && this.agenda(before.mark);
-    const to = after?.mark && this.#agendaFor(after.mark);
-    if (before && after && from && from === to) from.replace(before, after);
-    else {
-      if (before) from?.remove(before);
-      if (after) to?.add(after);
-    }
-    if (after?.mark && to) this.#store.schedules[after.mark].note(to, after.due);
+  /** Gives an entry new contents, makes it live, and keeps each index in step. */
+  #assign(entry: Entry, value: unknown, mark: MarkKind | undefined, due: number): void {
+    const windowMoves =
+      entry.shelf.kind === 'window' && windowOf(entry).start !== (value as Window).start;
+    if (entry.live && (windowMoves || mark !== entry.mark)) this.#unlink(entry);
+    const dueMoves = due !== entry.due;
+    entry.value = value;
+    entry.mark = mark;
+    entry.due = due;
+    if (!entry.live) return this.#link(entry);
+    if (mark === undefined || !dueMoves) return;
+    const agenda = this.#agendaFor(mark);
+    agenda.reorder(entry);
+    this.#store.schedules[mark].note(agenda, due);
+  }
+
+  #link(entry: Entry): void {
+    const { mark } = entry;
+    entry.live = true;
+    this.bytes += entry.size;
+    this.#scopeFor(entry.scope).add(entry);
+    // So no event finds a window that a replay has brought back for a moment, which has no mark.
+    if (mark === undefined) return;
+    const agenda = this.#agendaFor(mark);
+    agenda.add(entry);
+    this.#store.schedules[mark].note(agenda, entry.due);
+    if (entry.shelf.kind === 'window') this.windows.add(entry);
+  }
+
+  #unlink(entry: Entry): void {
+    const scope = this.scope(entry.scope);
+    entry.live = false;
+    this.bytes -= entry.size;
+    scope.delete(entry);
+    if (scope.size === 0 && this.#scopes?.delete(entry.scope)) this.#recentId = ROOT;
+    if (entry.mark === undefined) return;
+    this.agenda(entry.mark)?.remove(entry);
+    if (entry.shelf.kind === 'window') this.windows.remove(entry);
   }
 
   #agendaFor(mark: MarkKind): Agenda {
@@ -231,8 +266,9 @@ export class KeyState {
     const known = this.scope(id);
     if (known !== NO_SCOPE) return known;
     const scope = new Scope(this.#store.shelves.all.length);
+    if (id === ROOT) return (this.#root = scope);
     (this.#scopes ??= new Map()).set(id, scope);
     this.#nextScope = Math.max(this.#nextScope, id + 1);
-    return scope;
+    return (this.#recent = scope);
   }
 }

@@ -14,13 +14,15 @@ export class Scope {
   size = 0;
 
   constructor(shelfCount: number) {
-    this.#slots = Array<undefined>(shelfCount).fill(undefined);
+    this.#slots = Array<undefined>(shelfCount);
   }
 
   find(shelf: Shelf, item: string | undefined): Entry | undefined {
     const slot = this.#slots[shelf.index];
-    if (slot === undefined || slot instanceof Entry) return slot;
-    return item === undefined ? undefined : slot.get(item);
+    // The item tells which sort of shelf it is, and asking the slot would cost a cache miss.
+    return item === undefined
+      ? (slot as Entry | undefined)
+      : (slot as Items | undefined)?.get(item);
   }
 
   count(shelf: Shelf): number {
@@ -43,18 +45,16 @@ export class Scope {
     return String(slot instanceof Items ? slot.next : 0);
   }
 
-  /** Adds an entry, or replaces the one of its name. */
-  set(entry: Entry): void {
+  add(entry: Entry): void {
     const { shelf, item } = entry;
-    const slot = this.#slots[shelf.index];
+    this.size++;
     if (item === undefined) {
-      if (slot === undefined) this.size++;
       this.#slots[shelf.index] = entry;
       return;
     }
+    const slot = this.#slots[shelf.index];
     const items = slot instanceof Items ? slot : (this.#slots[shelf.index] = new Items());
-    this.size -= items.size;
-    this.size += items.set(item, entry).size;
+    items.set(item, entry);
     if (shelf.numbered) items.next = Math.max(items.next, Number(item) + 1);
   }
 

@@ -45,6 +45,9 @@ const NUMBERED: readonly ShelfKind[] = ['bag', 'waiting', 'events', 'panes'];
 /** At one instant a window's timers fire before it ends, and it ends before that instant's events. */
 const RANKS: Partial<Record<ShelfKind, number>> = { window: 1, waiting: 2 };
 
+/** For the shelves whose values are all much the same size. */
+const TYPICAL_BYTES: Partial<Record<ShelfKind, number>> = { window: 32, timers: 10 };
+
 /** One sort of entry that a step stores. See `layoutOf`. */
 export class Shelf {
   readonly name: string;
@@ -54,6 +57,7 @@ export class Shelf {
   readonly kind: ShelfKind;
   readonly numbered: boolean;
   readonly rank: number;
+  readonly typicalBytes: number | undefined;
   readonly codec: ValueCodec;
   /** The index of the schema that writes now. */
   readonly writer: number;
@@ -68,6 +72,7 @@ export class Shelf {
     this.kind = stored.kind;
     this.numbered = NUMBERED.includes(stored.kind);
     this.rank = RANKS[stored.kind] ?? 0;
+    this.typicalBytes = TYPICAL_BYTES[stored.kind];
     this.codec = current ? avroCodec(current, writers) : PLAIN_DATA;
     this.writer = current ? writers.findIndex((one) => one.fingerprint === current.fingerprint) : 0;
   }

@@ -26,16 +26,16 @@ export class WindowIndex {
     return entries.slice(from, to);
   }
 
-  swap(before: Entry | undefined, after: Entry | undefined): void {
-    const entries = this.#entries;
-    const from = before ? this.#placeOf(windowOf(before)) : -1;
-    const to = after ? this.#placeOf(windowOf(after)) : -1;
-    if (before && after && (to === from || to === from + 1)) {
-      entries[from] = after;
-      return;
-    }
-    if (before) entries.splice(from, 1);
-    if (after) entries.splice(before && to > from ? to - 1 : to, 0, after);
+  add(entry: Entry): void {
+    const place = this.#placeOf(windowOf(entry));
+    if (place === this.#entries.length) this.#entries.push(entry);
+    else this.#entries.splice(place, 0, entry);
+  }
+
+  remove(entry: Entry): void {
+    const place = this.#placeOf(windowOf(entry));
+    if (place === 0) this.#entries.shift();
+    else this.#entries.splice(place, 1);
   }
 
   /** The first place whose window does not come before this one. */

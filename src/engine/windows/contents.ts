@@ -38,7 +38,8 @@ export function foldIn(
 ): unknown {
   const before = accumulatorOf(fold, entry);
   const after = synchronous(sign > 0 ? fold.add(before, event) : fold.subtract?.(before, event));
-  return shelf.codec.copy(after);
+  // Storing plain data checks it, and nothing else holds this accumulator.
+  return fold.schema ? shelf.codec.copy(after) : after;
 }
 
 function folded(fold: Fold, shelf: Shelf): Contents {

@@ -207,7 +207,7 @@ export class PaneLogic implements KeyedLogic, WindowRules, Undoable {
 
   #give(key: KeyState, { value, window, pane, time }: GivenPane, sign: 1 | -1): void {
     const result: WindowResult<unknown> = { key: key.name, value, window, pane, sign };
-    const cause = `${this.#name}/${window.start}/${window.end}/${pane.index}/${sign}/${key.name}`;
+    const cause = [this.#name, window.start, window.end, pane.index, sign, key.name];
     this.#results.push(elementOf(result, key.name, time, this.#chain.element.turn, cause, sign));
     this.#chain.record(this);
   }

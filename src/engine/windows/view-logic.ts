@@ -83,7 +83,7 @@ export class ViewLogic implements KeyedLogic {
 
   elementFor(key: KeyState, entry: Entry, turn: number): Element {
     const { start, end } = windowOf(entry);
-    return elementOf({ start, end }, key.name, end - 1, turn, `${this.#step.name}/${start}/${end}`);
+    return elementOf({ start, end }, key.name, end - 1, turn, [this.#step.name, start, end]);
   }
 
   onDue(key: KeyState, entry: Entry): void {

@@ -118,8 +118,9 @@ export class WindowSet {
   /** The element for an entry that falls due in a window. */
   elementFor(key: KeyState, entry: Entry, time: number, turn: number): Element {
     const { start, end } = this.recordIn(key, entry.scope);
-    const what = `${entry.shelf.name}/${entry.item ?? ''}/${entry.due}/${start}/${end}`;
-    return elementOf(undefined, key.name, time, turn, `${this.store.step}/${what}/${key.name}`);
+    const { shelf, item = '', due } = entry;
+    const cause = [this.store.step, shelf.name, item, due, start, end, key.name];
+    return elementOf(undefined, key.name, time, turn, cause);
   }
 
   /** A window and all in it, for a dead letter: its state may be freed next. */
