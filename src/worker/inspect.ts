@@ -27,6 +27,8 @@ export function readKeyState(store: DocumentStore, key: string): Promise<Record<
 }
 
 export interface Heartbeat {
+  /** Changes with each heartbeat, also of an owner that is still starting and gives no figures. */
+  readonly beat: string;
   /** Absent if ownership was released. One that was killed is still named: see how old the figures are. */
   readonly owner?: Control['owner'];
   /** Why a person has paused the pipeline. This outlasts its owners. */
@@ -41,7 +43,7 @@ export function readFigures(store: DocumentStore): Promise<Heartbeat | undefined
     const stored = await readControl(context);
     if (!stored) return undefined;
     const { owner, paused } = stored.control;
-    return { owner, paused, figures: stored.figures() };
+    return { beat: stored.version, owner, paused, figures: stored.figures() };
   });
 }
 
