@@ -1,6 +1,7 @@
 import type { ByteWriter } from '../../avro/byte-writer.js';
 import { codecOf } from '../../avro/codec.js';
-import { type Schema, schema as schemaOf } from '../../avro/schema.js';
+import type { Schema } from '../../avro/schema.js';
+import { storedSchema } from '../../avro/stored-schema.js';
 import type { KeyedStep } from '../../model/steps.js';
 import { own, type StateManifest, type StoredShelf } from '../manifest.js';
 import { copyData, dataFromText, dataToText, estimateSize } from '../plain-data.js';
@@ -64,7 +65,7 @@ export class Shelf {
 
   /** Without a `reader`, the newest schema that has written to the shelf reads it. */
   constructor(name: string, index: number, stored: StoredShelf, reader?: Schema) {
-    const writers = stored.writers.map((definition) => schemaOf(definition));
+    const writers = stored.writers.map((definition) => storedSchema(definition));
     const current = reader ?? writers.at(-1);
     this.name = name;
     this.id = stored.id;

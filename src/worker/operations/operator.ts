@@ -1,5 +1,5 @@
 import { codecOf, whyUnreadable } from '../../avro/codec.js';
-import { schema } from '../../avro/schema.js';
+import { storedSchema } from '../../avro/stored-schema.js';
 import type { Input } from '../../engine/input.js';
 import type { Plan } from '../../model/plan.js';
 import type { Context } from '../context.js';
@@ -117,7 +117,7 @@ export class Operator {
     const source = plan.sources.find(({ name }) => name === file.source);
     if (!gate || !source) return { refusal: `The running worker has no source "${file.source}".` };
     const reader = source.topic.schema;
-    const writer = file.schema === undefined ? undefined : schema(file.schema);
+    const writer = file.schema === undefined ? undefined : storedSchema(file.schema);
     const why = reader && writer && whyUnreadable(reader, writer);
     if (why) return { refusal: `The running worker has another schema for these rows: ${why}` };
 
