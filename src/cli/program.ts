@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { codegenCommand } from './commands/codegen.js';
+import { deadLettersCommand } from './commands/dead-letters.js';
 import { demoCommand } from './commands/demo.js';
 import { describeCommand } from './commands/describe.js';
 import { doctorCommand } from './commands/doctor.js';
@@ -7,11 +8,14 @@ import { emulatorsCommand } from './commands/emulators.js';
 import { importCommand } from './commands/import.js';
 import { initCommand } from './commands/init.js';
 import { loadCommand } from './commands/load.js';
+import { pauseCommand, resumeCommand } from './commands/pause.js';
 import { provisionCommand } from './commands/provision.js';
 import { publishCommand } from './commands/publish.js';
 import { queryCommand } from './commands/query.js';
 import { runCommand } from './commands/run.js';
 import { stateCommand } from './commands/state.js';
+import { statusCommand } from './commands/status.js';
+import { uiCommand } from './commands/ui.js';
 import { addGlobalOptions } from './globals.js';
 import { MANIFEST } from './installation.js';
 import { examples } from './options.js';
@@ -22,11 +26,16 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   initCommand,
   demoCommand,
   runCommand,
+  statusCommand,
+  uiCommand,
   queryCommand,
   importCommand,
   publishCommand,
   loadCommand,
   stateCommand,
+  deadLettersCommand,
+  pauseCommand,
+  resumeCommand,
   emulatorsCommand,
   describeCommand,
   provisionCommand,

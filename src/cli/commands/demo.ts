@@ -42,7 +42,15 @@ export function demoCommand(program: Command): void {
         'what it wrote. Each run adds more, and goes on from the stored totals.',
     )
     .option('--seed <number>', 'make the same visits each time', parseSeed)
-    .addHelpText('after', examples('millrace demo', 'millrace demo --seed 7 --data-dir /tmp/shop'))
+    .option('--ui', 'keep running on live traffic, and serve the dashboard')
+    .addHelpText(
+      'after',
+      examples(
+        'millrace demo',
+        'millrace demo --ui',
+        'millrace demo --seed 7 --data-dir /tmp/shop',
+      ),
+    )
     .action(demo);
 }
 
@@ -58,6 +66,7 @@ function suggestions(globals: Globals): string {
     process.env.npm_lifecycle_event === 'start' ? 'npm start' : commandLine(globals, 'demo');
   return [
     ['Add more traffic. The totals go on from here', again],
+    ['Watch it run live, on the dashboard', `${again}${again === 'npm start' ? ' --' : ''} --ui`],
     ["See a user's stored state", commandLine(globals, 'state', 'get', 'storefront', 'uid_1')],
     ['Ask the warehouse', commandLine(globals, 'query', sql)],
     ['Start a pipeline of your own', commandLine(globals, 'init', '../my-pipeline')],
@@ -66,12 +75,19 @@ function suggestions(globals: Globals): string {
     .join('\n');
 }
 
-async function demo({ seed }: { seed?: number }, command: Command): Promise<void> {
+async function demo(
+  { seed = randomInt(2 ** 31), ui }: { seed?: number; ui?: boolean },
+  command: Command,
+): Promise<void> {
   const globals = globalsOf(command);
   if (globals.target === 'gcp') {
     throw new MillraceError(
       'The demo would put fake purchases in real tables. Use --target local.',
     );
+  }
+  if (ui) {
+    const { liveDemo } = await import('../dashboard/live-demo.js');
+    return liveDemo(globals, seed);
   }
   const [{ fakeTraffic }, { openServices, settingsFor }, { describeCounts, supervise }] =
     await Promise.all([
@@ -81,7 +97,7 @@ async function demo({ seed }: { seed?: number }, command: Command): Promise<void
     ]);
   const plan = await loadBundledPlan('storefront');
   const shape = { users: USERS, visits: VISITS, end: Date.now(), spanMs: SPAN_MS };
-  const traffic = fakeTraffic({ ...shape, seed: seed ?? randomInt(2 ** 31) });
+  const traffic = fakeTraffic({ ...shape, seed });
   const inputs = plan.sources.map(({ name, topic }) => ({
     source: name,
     file: topic.name === 'transactions-input' ? traffic.purchases : traffic.events,

@@ -1,0 +1,66 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../avro/errors.js';
+import { readFigures } from '../worker/inspect.js';
+import type { DocumentStore } from '../worker/ports/document-store.js';
+import type { Estimate, Live, Operations } from './api.js';
+import { History, pointOf } from './history.js';
+import type { Status } from './status.js';
+import { Watch } from './watch.js';
+
+const POINT_EVERY_MS = 950;
+/** A call to the store may take far longer to fail, and the page must not look live meanwhile. */
+const SLOW_READ_MS = 10_000;
+
+/** Reads the heartbeat for as long as the dashboard runs, once for all of its open pages. */
+export class Monitor {
+  readonly #watch: Watch;
+  readonly #history = new History();
+  #status: Status | undefined;
+  #problem: string | undefined;
+  #lookedAt = Date.now();
+  #chartedAt = 0;
+
+  constructor(
+    private readonly store: DocumentStore,
+    takeoverMs: number,
+    private readonly estimate: (operations: Operations) => Estimate,
+  ) {
+    this.#watch = new Watch(takeoverMs);
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      await this.#look();
+      await sleep(this.#watch.lookEveryMs, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  live(spanMs: number): Live {
+    const now = Date.now();
+    const isSlow = now - this.#lookedAt > SLOW_READ_MS;
+    const { largestKeys = [], busiestKeys = [] } = this.#watch.figures ?? {};
+    const operations = this.#watch.operations();
+    return {
+      problem: this.#problem ?? (isSlow ? 'The state store is slow to answer.' : undefined),
+      status: this.#status,
+      points: this.#history.since(now - spanMs),
+      largestKeys,
+      busiestKeys: this.#status?.backlog ? busiestKeys : [],
+      bill: operations && { ...operations, ...this.estimate(operations) },
+    };
+  }
+
+  async #look(): Promise<void> {
+    try {
+      this.#watch.see(await readFigures(this.store), Date.now());
+      this.#status = this.#watch.status();
+      this.#problem = undefined;
+    } catch (error) {
+      this.#problem = messageOf(error);
+    }
+    const now = (this.#lookedAt = Date.now());
+    if (Math.abs(now - this.#chartedAt) < POINT_EVERY_MS) return;
+    this.#chartedAt = now;
+    this.#history.add(pointOf(now, this.#problem === undefined ? this.#status : undefined));
+  }
+}

@@ -1,0 +1,27 @@
+import type { Live } from '../api.js';
+import { dollars, duration, rate } from '../format.js';
+import { empty, fill, h, part } from './dom.js';
+
+export function showBill({ bill }: Live): void {
+  if (!bill) {
+    const hint = 'It needs a running worker that counts its Firestore operations.';
+    return fill(part('bill'), empty('No estimate', hint));
+  }
+  const lines = [
+    ['Cloud Run', 'one small worker', bill.worker],
+    ['Firestore writes', `${rate(bill.writesPerSecond)} a second`, bill.firestoreWrites],
+    ['Firestore reads', `${rate(bill.readsPerSecond)} a second`, bill.firestoreReads],
+  ] as const;
+  fill(
+    part('bill'),
+    h('p', 'figure', h('b', '', dollars(bill.millrace)), ' a month on Google Cloud'),
+    ...lines.map(([name, amount, cost]) =>
+      h('div', 'cost', h('span', '', name), h('span', 'quiet', amount), h('b', '', dollars(cost))),
+    ),
+    h(
+      'p',
+      'footnote',
+      `At the rates of the last ${duration(bill.overMs)} and us-central1 list prices, without Pub/Sub, BigQuery or stored data.`,
+    ),
+  );
+}

@@ -1,0 +1,70 @@
+// What `millrace status --json` prints, and the dashboard shows. It imports nothing, so that the
+// browser's code can use it. Times are ISO text, and what is not known is null.
+
+export type Health = 'running' | 'starting' | 'paused' | 'stuck' | 'unowned';
+
+export interface Partition {
+  readonly index: number;
+  readonly health: Health;
+  /** A sentence on why it is not running. */
+  readonly reason: string | null;
+  readonly owner: string | null;
+  /** False while a run on files, or a command, is the owner. */
+  readonly live: boolean;
+  readonly lastCommit: string | null;
+  readonly journal: { readonly slotsInUse: number; readonly slots: number } | null;
+}
+
+export interface Tallies {
+  readonly read: number;
+  readonly rows: number;
+  readonly duplicates: number;
+  readonly deadLetters: number;
+  readonly commits: number;
+}
+
+export interface Backlog {
+  /** The longest that a source's latest messages had waited in Pub/Sub. */
+  readonly ageMs: number;
+  /** Messages taken and not yet acknowledged. */
+  readonly held: number;
+  /** Rows committed and not yet confirmed by their table or topic. */
+  readonly waitingRows: number;
+  readonly sources: readonly {
+    readonly name: string;
+    readonly ageMs: number;
+    readonly held: number;
+    readonly caughtUp: boolean;
+    readonly idle: boolean;
+  }[];
+}
+
+export interface StepStatus {
+  readonly name: string;
+  readonly events: number;
+  readonly perSecond: number | null;
+  /** These three are null for a step that keeps no state. */
+  readonly keys: number | null;
+  readonly timers: number | null;
+  readonly stateBytes: number | null;
+}
+
+export interface Status {
+  /** False when a partition is unowned, paused or stuck. */
+  readonly ok: boolean;
+  readonly partitions: readonly [Partition, ...Partition[]];
+  /** When the latest owner started, and when it last gave figures. Counts cover the time between. */
+  readonly startedAt: string | null;
+  readonly asOf: string | null;
+  readonly counts: Tallies | null;
+  /** Each second. Rates, lag and backlog are null unless an owner is giving figures. */
+  readonly rates: Tallies | null;
+  readonly lagMs: { readonly p50: number; readonly p95: number; readonly p99: number } | null;
+  readonly backlog: Backlog | null;
+  readonly watermark: {
+    readonly time: string | null;
+    readonly delayMs: number | null;
+    readonly heldBackBy: string | null;
+  };
+  readonly steps: readonly StepStatus[];
+}
