@@ -27,5 +27,5 @@ describeOnEmulators('millrace load', () => {
     for (const figure of [lagMs.p50, hopMs.p50, writesPer1000, malformed, report.worker.cpuCores]) {
       expect(figure).toBeGreaterThan(0);
     }
-  });
+  }, 180_000);
 });

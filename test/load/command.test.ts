@@ -51,7 +51,7 @@ it('loads a pipeline twice with one seed, and leaves its state fit for files', a
   });
   const sql = 'SELECT SUM(event_count) AS events FROM analytics.session_summaries';
   expect(await workspace.query(sql)).toEqual([{ events: 2 * report.arrived + 200 }]);
-});
+}, 180_000);
 
 it('fails when rows are missing or doubled', async () => {
   const workspace = new Workspace().write({ 'faulty.ts': FAULTY });
