@@ -2,6 +2,8 @@ import { describe, expect, it } from 'vitest';
 import sessions from '../../pipelines/sessions.js';
 import storefront from '../../pipelines/storefront.js';
 import transactions from '../../pipelines/transactions.js';
+import { UserEvent } from '../../schemas/event.js';
+import * as m from '../../src/index.js';
 import { A_WHILE, at, deploy, MINUTE, purchase, SECOND, view } from './support.js';
 
 const session = (start: string, end: string, event_count: number, rest = {}) => ({
@@ -98,6 +100,29 @@ describe('time in which the worker was not listening is not quiet', () => {
 
     expect(job.sessions().map(({ uid }) => uid)).toEqual(['u1', 'u2']);
     expect(job.letters()).toEqual([]);
+  });
+});
+
+describe('the watermark moves under steady traffic', () => {
+  it.each([300, 7000])('though more always arrives during a call that takes %i ms', async (ms) => {
+    const job = await deploy(
+      m.pipeline('calling', (p) =>
+        p
+          .read('events', m.topic('events-input', UserEvent, { time: (event) => event.event_ts }))
+          .mapAsync('call', (event) => job.cloud.world.sleep(ms).then(() => event), {
+            concurrency: 1000,
+            timeout: '1m',
+          })
+          .write('rows', m.table('test.events', UserEvent)),
+      ),
+    );
+    const { world } = job.cloud;
+    const { worker } = job.start();
+    while (world.now < at('10:01:30')) {
+      job.visit({ uid: 'u1', event_ts: world.now });
+      await job.pass(100);
+    }
+    expect(worker.figures()!.watermark).toBeGreaterThan(at('10:01'));
   });
 });
 

@@ -160,7 +160,10 @@ export class Feed {
     this.failingSince = Infinity;
     this.watermark.answered(this.answeredAt, deliveries.length);
     this.loans.add(deliveries);
-    for (const delivery of deliveries) this.queue.push(delivery);
+    for (const delivery of deliveries) {
+      this.watermark.delivered(this.answeredAt, delivery.publishTime);
+      this.queue.push(delivery);
+    }
     this.context.scope.notify();
   }
 }

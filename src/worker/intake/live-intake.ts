@@ -12,7 +12,7 @@ interface Tap {
   readonly feed: Feed;
   /** Receipts of the messages consumed since the last seal. */
   readonly unsealed: string[];
-  /** The estimate when the queue was last empty. */
+  /** The last estimate that allowed for the messages in the queue. */
   estimate: number;
 }
 
@@ -88,11 +88,14 @@ export class LiveIntake implements Intake {
   }
 
   consume(count: number): void {
-    const { feed, unsealed } = this.current();
-    for (const { receipt, publishTime } of feed.queue.splice(0, count)) {
-      feed.watermark.delivered(this.now, publishTime);
-      unsealed.push(receipt);
+    const tap = this.current();
+    const { queue, watermark } = tap.feed;
+    for (const { receipt, publishTime } of queue.splice(0, count)) {
+      watermark.taken(this.now, publishTime);
+      tap.unsealed.push(receipt);
     }
+    // Under steady traffic the queue is empty only now: more comes while the batch waits for keys or calls.
+    if (queue.length === 0) tap.estimate = watermark.estimate(this.context.clock.now());
     this.turn++;
   }
 
@@ -102,8 +105,9 @@ export class LiveIntake implements Intake {
     let highestIdle = -Infinity;
     for (const tap of this.taps) {
       const { queue, watermark } = tap.feed;
-      if (queue.length === 0) tap.estimate = watermark.estimate(now);
-      if (queue.length === 0 && watermark.idle && watermark.isCaughtUp(now))
+      const caughtUp = watermark.isCaughtUp(now);
+      if (queue.length === 0 || !caughtUp) tap.estimate = watermark.estimate(now);
+      if (queue.length === 0 && watermark.idle && caughtUp)
         highestIdle = Math.max(highestIdle, tap.estimate);
       else lowestBusy = Math.min(lowestBusy, tap.estimate);
     }

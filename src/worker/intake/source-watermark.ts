@@ -65,10 +65,14 @@ export class SourceWatermark {
     this.hold(now + this.leaseMs + RECENT_MS, 'messages that were on loan may still come again');
   }
 
-  /** Any message, as it is taken for processing. */
+  /** Any message, as it arrives. How long it then waits here tells nothing of Pub/Sub's backlog. */
   delivered(now: number, publishTime: number): void {
+    if (now - publishTime > RECENT_MS) this.hold(now + RECENT_MS, 'a backlog is being drained');
+  }
+
+  /** Any message, as it is taken for processing. */
+  taken(now: number, publishTime: number): void {
     this.backlogAgeMs = Math.max(now - publishTime, 0);
-    if (this.backlogAgeMs > RECENT_MS) this.hold(now + RECENT_MS, 'a backlog is being drained');
   }
 
   backlogStartsAt(publishTime: number): void {
@@ -100,7 +104,7 @@ export class SourceWatermark {
     return this.answeredAt < this.holdUntil ? this.holdReason : undefined;
   }
 
-  /** To be trusted only with no message waiting to be observed. */
+  /** While caught up, to be trusted only with no message waiting to be observed. */
   estimate(now: number): number {
     const { recent, answeredAt } = this;
     while (recent[0] && answeredAt - recent[0].at > RECENT_MS + BUCKET_MS) recent.shift();
