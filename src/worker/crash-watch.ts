@@ -7,6 +7,8 @@ export const STRIKES = 3;
 export const WATCHED_BATCH = 200;
 /** More than can be processed and not yet committed, so a watch outlasts what the crash cut off. */
 const WATCHED_WORK = 50_000;
+/** Event time stands still until the intake has caught up, and needs this long to get back to the crash. */
+const WATCHED_CAUGHT_UP_MS = 30_000;
 const MAX_SUSPECTS = 1000;
 
 /** The suspicions as a new owner should hold them. */
@@ -27,6 +29,7 @@ export function afterCrash({ inProgress, strikes }: Suspicions, crashed: boolean
  */
 export class CrashWatch {
   private work = 0;
+  private caughtUpAt = Infinity;
 
   constructor(
     private readonly control: Control,
@@ -63,9 +66,12 @@ export class CrashWatch {
   /** Ends the watch once all that the crash cut off has surely come again. */
   review(now: number, caughtUp: boolean, redeliveryMs: number): void {
     if (!this.active) return;
-    if (caughtUp || (this.work >= WATCHED_WORK && now - this.startedAt >= 2 * redeliveryMs)) {
-      this.active = false;
-    }
+    if (caughtUp) this.caughtUpAt = Math.min(this.caughtUpAt, now);
+    // An intake that has caught up may yet have timers to fire, however much work came before.
+    this.active =
+      this.caughtUpAt < Infinity
+        ? now - this.caughtUpAt < WATCHED_CAUGHT_UP_MS
+        : this.work < WATCHED_WORK || now - this.startedAt < 2 * redeliveryMs;
   }
 
   private strikesOf(name: string): number | undefined {

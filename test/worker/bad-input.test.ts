@@ -161,7 +161,10 @@ describe('what kills the process', () => {
     ]);
   });
 
-  it('is set aside also if it is a timer, and the other timers fire', async () => {
+  it.each([
+    ['processing', (timers, now) => timers.atProcessingTime('soon', now + 5000)],
+    ['event', (timers, now) => timers.atEventTime('soon', now + 5000)],
+  ])('is set aside also if it is a timer in %s time, and the others fire', async (__, set) => {
     const Fired = m.schema({
       type: 'record',
       name: 'Fired',
@@ -173,7 +176,7 @@ describe('what kills the process', () => {
           .read('purchases', m.topic('transactions-input', Transaction))
           .keyBy(({ uid }) => uid)
           .process('wait', {
-            onEvent: (_, { timers, now }) => timers.atProcessingTime('soon', now + 5000),
+            onEvent: (_, { timers, now }) => set(timers, now),
             onTimer: (_, { key, emit }) => (key === 'u2' ? machine.kill() : emit({ uid: key })),
           })
           .write('rows', m.table('test.fired', Fired)),
@@ -181,7 +184,7 @@ describe('what kills the process', () => {
     const job = await deploy(pipelineOn());
     job.buy(purchase('u1', 1), purchase('u2', 1), purchase('u3', 1));
 
-    await supervise(job, pipelineOn, 4 * MINUTE);
+    await supervise(job, pipelineOn, 5 * MINUTE);
     expect(job.cloud.warehouse.rows('test.fired')).toEqual([{ uid: 'u1' }, { uid: 'u3' }]);
     expect(job.letters()).toMatchObject([
       { step: 'wait', key: 'u2', reason: expect.stringContaining('crashed') },
