@@ -44,7 +44,7 @@ export interface SourceResource {
   readonly subscription: string;
   /** Whether the subscription keeps the order of messages that share an ordering key. */
   readonly ordered: boolean;
-  /** SQL whose first column gives the ids already counted, for a start with no state at all. */
+  /** SQL whose first column gives the ids already counted, for a start with no state or a new file. */
   readonly seenIds?: string;
 }
 

@@ -36,9 +36,12 @@ export class Gate {
     return isNew;
   }
 
-  /** False if it was known. */
-  noteMessage({ id }: Input): boolean {
-    return this.ids.add(id, this.messageSeed);
+  /**
+   * False if it was known. A message's id is unique only within one topic, and an emulator starts
+   * again from 1, so its publish time counts too.
+   */
+  noteMessage({ id, publishTime = 0 }: Input): boolean {
+    return this.ids.add(id, this.messageSeed ^ publishTime);
   }
 
   noteEvent(id: string): boolean {

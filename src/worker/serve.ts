@@ -4,7 +4,7 @@ import type { Tally } from './counts.js';
 import { CrashWatch } from './crash-watch.js';
 import type { Figures } from './figures.js';
 import { Gauges } from './gauges.js';
-import { seedIds } from './ids/id-seeds.js';
+import { seedIds, sourcesOfNewFiles } from './ids/id-seeds.js';
 import { FileIntake, type FileRun } from './intake/file-intake.js';
 import type { Intake } from './intake/intake.js';
 import { LiveIntake } from './intake/live-intake.js';
@@ -87,18 +87,22 @@ async function withIntake(
 
 async function start(
   context: Context,
-  { plan, tally }: Job,
+  { plan, tally, files }: Job,
   claim: Claim,
   committer: Committer,
 ): Promise<Holdings> {
   const holdings = await recover(context, plan, claim, committer, tally);
-  const { control, runner, gates, outbox } = holdings;
+  const { control, manifest, runner, gates, outbox } = holdings;
   // A query must see each row that has been committed, or what it seeds would be short of them.
   if (plan.sideInputs.some(({ from }) => from.kind === 'query')) {
     await context.scope.until(() => outbox.delivered);
   }
   await loadSideInputs(context, runner, plan.sideInputs);
-  if (!control.progress) await seedIds(context, gates, plan.sources);
+  // A new file may overlap what was imported since the state began.
+  const unseeded = control.progress
+    ? await sourcesOfNewFiles(context, manifest, plan.sources, files)
+    : plan.sources;
+  await seedIds(context, gates, unseeded);
   return holdings;
 }
 

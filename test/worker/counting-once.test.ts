@@ -1,8 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import storefront from '../../pipelines/storefront.js';
 import transactions from '../../pipelines/transactions.js';
+import { TransactionRow } from '../../schemas/transaction-row.js';
 import { resetState } from '../../src/worker/reset.js';
 import { settingsWith } from '../simulator/cloud.js';
+import { FakePubSub } from '../simulator/fakes/pubsub.js';
 import { FakeStore } from '../simulator/fakes/store.js';
 import { serveHistory } from '../simulator/workloads/totals.js';
 import { A_WHILE, deploy, MINUTE, purchase, SECOND } from './support.js';
@@ -89,6 +91,30 @@ describe('an input counts once', () => {
     job.visit({ event_id: '1', uid: 'u1', event_ts: job.cloud.world.now });
     await job.pass(SECOND);
     expect(worker.counts).toMatchObject({ read: 2, duplicates: 0 });
+  });
+
+  it('though Pub/Sub numbers its messages from 1 again, as a restarted emulator does', async () => {
+    const job = await deploy(storefront);
+    const { cloud } = job;
+    for (const uid of ['u1', 'u2']) {
+      Object.assign(cloud, { pubsub: new FakePubSub(cloud.world) });
+      cloud.pubsub.provision(job.plan.sources);
+      const running = job.start();
+      job.visit({ uid, event_ts: cloud.world.now });
+      await job.pass(SECOND);
+      expect(await cloud.stop(running)).toMatchObject({ read: 1, duplicates: 0 });
+    }
+  });
+
+  it('when a file overlaps history that was imported after an earlier run', async () => {
+    const job = await deploy(transactions);
+    await job.runFile([purchase('u1', 1)]);
+    const imported = purchase('u2', 10);
+    const table = { kind: 'table', name: 'ods.transactions', schema: TransactionRow } as const;
+    job.cloud.warehouse.insert(table, [imported]);
+
+    expect(await job.runFile([imported, purchase('u2', 5)])).toMatchObject({ duplicates: 1 });
+    expect(job.totals().at(-1)).toEqual([2, 15]);
   });
 
   it('when SIGTERM comes halfway, which closes no session', async () => {

@@ -2,6 +2,26 @@ import { MillraceError } from '../../avro/errors.js';
 import type { SourceResource } from '../../model/resources.js';
 import { type Context, persist } from '../context.js';
 import type { Gate } from '../gate.js';
+import type { FileRun } from '../intake/file-intake.js';
+import { progressIdOf, readRowsTaken } from '../intake/file-progress.js';
+import type { Manifest } from '../manifest.js';
+
+/** Those with a `seenIds` query, and a file in this run that no earlier run has begun. */
+export async function sourcesOfNewFiles(
+  context: Context,
+  manifest: Manifest,
+  sources: readonly SourceResource[],
+  files: FileRun | undefined,
+): Promise<SourceResource[]> {
+  const found = new Set<SourceResource>();
+  for (const { source: name, file } of files?.inputs ?? []) {
+    const source = sources.find((candidate) => candidate.name === name);
+    if (source?.seenIds === undefined || found.has(source)) continue;
+    const taken = await readRowsTaken(context, progressIdOf(manifest, name, file.hash));
+    if (taken === 0) found.add(source);
+  }
+  return [...found];
+}
 
 /** Learns from the warehouse which ids have been counted. */
 export async function seedIds(
