@@ -1,4 +1,5 @@
 import * as millrace from 'millrace';
+import * as client from 'millrace/client';
 import * as testing from 'millrace/testing';
 import { expect, it } from 'vitest';
 import { LIMITS, MOST_SIDE_RECORDS } from '../../src/engine/limits.js';
@@ -9,6 +10,7 @@ import { read } from './markdown.js';
 const ENTRIES = [
   { name: 'millrace', entry: 'src/index', module: millrace },
   { name: 'millrace/testing', entry: 'src/testing/index', module: testing },
+  { name: 'millrace/client', entry: 'src/client/index', module: client },
 ];
 
 const REFERENCE = read('docs/api.md');
