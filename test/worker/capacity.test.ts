@@ -150,6 +150,42 @@ describe('a key', () => {
   });
 });
 
+describe('large keys', () => {
+  it('are read a few at a time for their timers', async () => {
+    const heavy = m.pipeline('heavy', (p) =>
+      p
+        .read('purchases', m.topic('transactions-input', Transaction))
+        .keyBy(({ uid }) => uid)
+        .process('keep', {
+          state: { text: m.value(m.schema('string'), { initial: '' }) },
+          onEvent({ price, transaction_ts }, { state, timers }) {
+            state.text.set('x'.repeat(price));
+            timers.atEventTime('end', transaction_ts);
+          },
+          onTimer: (_, { state }) => state.text.clear(),
+        })
+        .write('rows', m.table('test.none', Transaction)),
+    );
+    const job = await deploy(heavy);
+    await job.runFile(
+      times(100, (n) => purchase(`u${n}`, 250_000)),
+      { keepOpen: true },
+    );
+
+    const { store } = job.cloud;
+    const earliest = store.earliest.bind(store);
+    let mostAtOnce = 0;
+    store.earliest = async (collection, page) => {
+      const documents = await earliest(collection, page);
+      mostAtOnce = Math.max(mostAtOnce, documents.length);
+      return documents;
+    };
+    await job.runFile([]);
+    expect(store.documents('keys').size).toBe(0);
+    expect(mostAtOnce).toBeLessThanOrEqual(40);
+  });
+});
+
 describe('a start', () => {
   it('reads the keys of the live journal, and not every key', async () => {
     const job = await deploy(totalsLike());

@@ -18,6 +18,7 @@ export interface CachedKey {
 }
 
 const END: MarkCursor = { time: Infinity, id: '' };
+const PAGE_BYTES = 8_000_000;
 
 /** One step's keys in memory, and how far its stored keys have been searched for timers. */
 export class StepKeys {
@@ -38,6 +39,13 @@ export class StepKeys {
     readonly census: KeyCensus,
   ) {}
 
+  /** How many keys are fetched at a time by their marks: fewer, where keys tend to be large. */
+  private get pageSize(): number {
+    const { keys, bytes } = this.census.size;
+    const fitting = Math.ceil((PAGE_BYTES * Math.max(keys, 1)) / Math.max(bytes, 1));
+    return Math.min(fitting, this.context.settings.limits.keysPerRead);
+  }
+
   oldestDirty(): CachedKey | undefined {
     return this.dirty.values().next().value;
   }
@@ -50,7 +58,7 @@ export class StepKeys {
   /** The next page of stored keys by their marks, without those that are in memory. */
   async nextMarked(mark: MarkKind): Promise<{ images: KeyImage[]; loaded(): void }> {
     const { context } = this;
-    const limit = context.settings.limits.keysPerRead;
+    const limit = this.pageSize;
     const page = { group: markGroup(this.number), mark, after: this.cursors.get(mark), limit };
     const documents = await persist(context, 'The state store', () =>
       context.store.earliest(KEYS, page),
