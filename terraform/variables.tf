@@ -121,6 +121,11 @@ variable "env" {
   }
 
   validation {
+    condition     = contains(["debug", "info"], lookup(var.env, "MILLRACE_LOG_LEVEL", "info"))
+    error_message = "The alert on a missing owner counts log lines of the level info, so MILLRACE_LOG_LEVEL must be info or debug."
+  }
+
+  validation {
     condition     = !anytrue([for name in keys(var.env) : can(regex("^MILLRACE_(TARGET|PROJECT|DATABASE|NAMESPACE|PARAMS|LOG_FORMAT|HEALTH_HOST|HEALTH_PORT)$", name))])
     error_message = "The module sets the target, project, database, log format and health address itself. Give the namespace and parameters to `millrace describe`."
   }

@@ -73,7 +73,7 @@ it('installs from npm pack, which holds what users need and no more', async () =
   const paths: string[] = files.map(({ path }: { path: string }) => path);
 
   const needed =
-    /^(dist\/.*\.(js|d\.ts|html|css|svg)|(pipelines|schemas)\/.*|terraform\/.*\.tf|cloudbuild\.yaml|terraform\/.*\.tf|cloudbuild\.yaml|package\.json|README\.md|LICENSE)$/;
+    /^(dist\/.*\.(js|d\.ts|html|css|svg)|(pipelines|schemas)\/.*|terraform\/.*\.tf|cloudbuild\.yaml|package\.json|README\.md|LICENSE)$/;
   expect(paths.filter((path) => !needed.test(path))).toEqual([]);
   expect(paths).toEqual(
     expect.arrayContaining([

@@ -75,8 +75,8 @@ function bigQueryOf(plan: Plan, namespace: string | undefined): object {
   });
   const others = queried
     .filter((name) => !own.some((table) => table.name === name))
-    // These are views of metadata, which take no grant.
-    .filter((name) => !/(^|\.)INFORMATION_SCHEMA\./i.test(name))
+    // Neither a view of metadata nor a wildcard takes a grant.
+    .filter((name) => !/(^|\.)INFORMATION_SCHEMA\.|\*$/i.test(name))
     .map((name) => {
       const [table, dataset, ...project] = name.split('.').reverse();
       return [name, { project: project.reverse().join('.') || null, dataset, table }] as const;
