@@ -5,7 +5,6 @@ import { openBigQuery } from '../../src/gcp/bigquery/open.js';
 import { openFirestoreStore } from '../../src/gcp/firestore/open.js';
 import { openPubSub } from '../../src/gcp/pubsub/open.js';
 import { provisionPubSub } from '../../src/gcp/pubsub/provision.js';
-import { warehouseInNamespace } from '../../src/worker/namespace.js';
 import { documentStoreContract } from '../contracts/document-store.js';
 import { messagingContract } from '../contracts/messaging.js';
 import { warehouseContract, warehouseSqlContract } from '../contracts/warehouse.js';
@@ -46,7 +45,8 @@ describe('Pub/Sub', () => {
 });
 
 describe('BigQuery', () => {
-  const open = () => warehouseInNamespace(openBigQuery(connection), namespace);
+  process.env.CONTRACT_MARK = namespace;
+  const open = () => openBigQuery(connection);
   describe('as a warehouse', () => warehouseContract(open));
   describe('with SQL', () => warehouseSqlContract(open));
 });

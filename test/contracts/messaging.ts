@@ -116,7 +116,7 @@ export function messagingContract(subject: MessagingSubject): void {
       const bodies = [Buffer.alloc(9_900_000, 'large'), Buffer.alloc(3_000_000, 'less')];
       await publish(...bodies.map((data) => ({ data })));
 
-      const payloads = (await take(2)).map(({ payload }) => payload);
+      const payloads = (await take(2, { acknowledge: true })).map(({ payload }) => payload);
       payloads.sort((a, b) => b.length - a.length);
       expect(payloads.map((payload, n) => Buffer.compare(payload, bodies[n]))).toEqual([0, 0]);
     });

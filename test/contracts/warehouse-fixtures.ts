@@ -17,7 +17,8 @@ export const record = (name: string, ...fields: object[]) => ({ type: 'record', 
 
 /** A table of these fields in a dataset that nothing else uses. */
 export function newTable(...fields: object[]): TableResource {
-  const name = `contract_${randomUUID().replaceAll('-', '')}.items`;
+  // The check for Google Cloud finds its datasets again by this mark.
+  const name = `contract_${process.env.CONTRACT_MARK ?? ''}${randomUUID().replaceAll('-', '')}.items`;
   return withFields({ kind: 'table', name }, ...fields);
 }
 
