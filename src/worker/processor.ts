@@ -8,6 +8,7 @@ import { seedFor } from './ids/id-hash.js';
 import type { Chunk, Intake } from './intake/intake.js';
 import { invariant } from './invariant.js';
 import type { Loop, Operator } from './operations/operator.js';
+import { Pace } from './pace.js';
 import type { Holdings } from './recovery.js';
 import type { Sealer } from './sealer.js';
 
@@ -36,6 +37,10 @@ export class Processor implements Loop {
   private readonly watch: CrashWatch;
   private readonly gauges: Gauges;
   private readonly operator: Operator;
+  private readonly inputPace: Pace;
+  private readonly timerPace: Pace;
+  /** Running totals: the time for which the engine has blocked the process, and what it got done. */
+  private readonly spent = { ms: 0, inputs: 0, timers: 0 };
   private watermark: number;
   private turnedAt: number;
   /** While timers are suspect, how many more must fire one at a time. */
@@ -51,6 +56,8 @@ export class Processor implements Loop {
     this.watch = watch;
     this.gauges = gauges;
     this.operator = operator;
+    this.inputPace = new Pace(context.settings.limits.inputsPerBatch);
+    this.timerPace = new Pace(context.settings.limits.timersPerBatch);
     this.watermark = Number(holdings.control.progress?.watermark ?? -Infinity);
     this.turnedAt = context.clock.now();
   }
@@ -69,7 +76,9 @@ export class Processor implements Loop {
       await this.waitForRoom();
       this.turn();
       if (!(await this.fireTimers()) || this.stopping) break;
-      await (operator.hasCommand ? operator.applyNext(this) : this.takeInputs());
+      await (operator.hasCommand
+        ? operator.applyNext(this)
+        : this.paced('inputs', (most) => this.takeInputs(most)));
       this.raiseWatermark();
       await this.fireTimers();
       this.sealIfDue();
@@ -116,13 +125,26 @@ export class Processor implements Loop {
     runner.setNow(now);
   }
 
-  private async takeInputs(): Promise<void> {
-    const { intake, watch } = this;
-    const { inputsPerBatch } = this.context.settings.limits;
-    if (!intake.hasInputs) return;
-    if (!watch.active) return this.process(intake.peek(inputsPerBatch));
+  /** Runs a batch of the size that its kind can afford, and learns from what it cost. */
+  private async paced(
+    kind: 'inputs' | 'timers',
+    batch: (most: number) => Promise<void>,
+  ): Promise<void> {
+    const { spent } = this;
+    const { runner, keys } = this.holdings;
+    const pace = kind === 'inputs' ? this.inputPace : this.timerPace;
+    const before = { ...spent, bytes: runner.pendingBytes + keys.bytes };
+    await batch(pace.size);
+    const bytes = runner.pendingBytes + keys.bytes - before.bytes;
+    pace.note(spent[kind] - before[kind], spent.ms - before.ms, bytes);
+  }
 
-    const chunk = intake.peek(Math.min(inputsPerBatch, WATCHED_BATCH));
+  private async takeInputs(most: number): Promise<void> {
+    const { intake, watch } = this;
+    if (!intake.hasInputs) return;
+    if (!watch.active) return this.process(intake.peek(most));
+
+    const chunk = intake.peek(Math.min(most, WATCHED_BATCH));
     const [first] = chunk?.inputs ?? [];
     if (!chunk || !first) return;
     const { source } = chunk;
@@ -146,6 +168,7 @@ export class Processor implements Loop {
     const { intake, sealer, watermark } = this;
     const { source, inputs } = chunk;
     const gate = this.gateOf(source);
+    const startedAt = this.context.clock.now();
     let taken = 0;
     for (const input of inputs) {
       const reading = gate.read(input);
@@ -156,6 +179,8 @@ export class Processor implements Loop {
       else if (reading.problem === undefined)
         intake.observe(source, input, reading.time, watermark);
     }
+    this.spent.ms += this.context.clock.now() - startedAt;
+    this.spent.inputs += taken;
     sealer.read += taken;
     intake.consume(taken);
     await this.settle();
@@ -190,19 +215,19 @@ export class Processor implements Loop {
   private async fireTimers(): Promise<boolean> {
     for (let next = await this.settle(); next !== undefined; next = await this.settle()) {
       if (this.stopping) return false;
-      await this.fireSome(next);
+      await this.paced('timers', this.fireSome.bind(this, next));
       await this.context.scope.sleep(0);
       await this.waitForRoom();
     }
     return true;
   }
 
-  private async fireSome(next: string): Promise<void> {
+  private async fireSome(next: string, most: number): Promise<void> {
     const { watch } = this;
     const fire = async (count: number): Promise<void> => {
       await this.settle(count);
     };
-    if (!watch.active) return fire(this.context.settings.limits.timersPerBatch);
+    if (!watch.active) return fire(most);
 
     const name = `timer ${seedFor(next, 'event')} ${seedFor(next, 'message')}`;
     if (watch.isGuilty(name)) {
@@ -211,7 +236,7 @@ export class Processor implements Loop {
       await watch.during([name], () => fire(1));
       if (--this.timersAlone <= 0) watch.acquit(SOME_TIMERS);
     } else {
-      await watch.during(SOME_TIMERS, () => fire(WATCHED_BATCH));
+      await watch.during(SOME_TIMERS, () => fire(Math.min(most, WATCHED_BATCH)));
       // After a crash in the next run, the timers that go alone should start where that run does.
       await this.commitAll();
     }
@@ -222,8 +247,13 @@ export class Processor implements Loop {
     const { runner, keys } = this.holdings;
     const budget = { timers, bytes: this.context.settings.limits.entryBytes };
     for (;;) {
+      const startedAt = this.context.clock.now();
       const need = runner.run(budget);
-      if (need.kind === 'settled') return need.nextTimer;
+      this.spent.ms += this.context.clock.now() - startedAt;
+      if (need.kind === 'settled') {
+        this.spent.timers += timers - budget.timers;
+        return need.nextTimer;
+      }
       if (need.kind === 'calls') {
         await makeCalls(this.context, need.calls);
         continue;

@@ -50,6 +50,10 @@ export class KeyCache implements Holder {
     });
   }
 
+  get bytes(): number {
+    return this.all.bytes;
+  }
+
   get crowded(): boolean {
     return this.shareOf(this.dirty) > CROWDED_SHARE;
   }
