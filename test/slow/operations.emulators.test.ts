@@ -7,6 +7,9 @@ import { describeOnEmulators } from '../support/emulators.js';
 const lines = (count: number, make: (n: number) => string) =>
   Array.from({ length: count }, (_, n) => make(n)).join('\n');
 
+const bought = (id, uid, time) =>
+  JSON.stringify({ uid, item: 'snack', price: 1, transaction_id: id, transaction_ts: time });
+
 describeOnEmulators('a running pipeline', () => {
   it('pauses on a bad deploy, and ends with the totals of a run that never failed', async () => {
     const batch = (name) => lines(1000, (n) => purchase(`${name}${n}`, `u${n % 7}`, 1 + (n % 5)));
@@ -63,8 +66,6 @@ describeOnEmulators('a running pipeline', () => {
 
   it('takes a file once, closes no session for it, and says what came too late', async () => {
     const now = Date.now();
-    const bought = (id, uid, time) =>
-      JSON.stringify({ uid, item: 'snack', price: 1, transaction_id: id, transaction_ts: time });
     const old = bought('old', 'u9', now - 86_400_000);
     const shop = emulatorWorkspace().write({
       'live.jsonl': bought('t0', 'u1', now),
@@ -75,7 +76,7 @@ describeOnEmulators('a running pipeline', () => {
     await shop.millrace('publish', 'storefront', 'purchases=live.jsonl');
     await untilRows(shop, worker, 'ods.transactions', 1);
     const hasWatermark = async () =>
-      /"watermark": *"?\d/.test((await shop.attempt('status', 'storefront', '--json')).stdout);
+      JSON.parse((await shop.attempt('status', 'storefront', '--json')).stdout).watermark.time;
     await worker.until(hasWatermark, PATIENCE_MS);
 
     const run = ['run', 'storefront', '--input', 'purchases=missed.jsonl', '--json'];
@@ -97,10 +98,17 @@ describeOnEmulators('a running pipeline', () => {
     expect(await shop.query('SELECT uid FROM analytics.session_summaries')).toEqual([
       { uid: 'u9' },
     ]);
+  });
 
-    // Exported beside the worker, the open session moves to another target, and back.
+  it('is exported with its open session, which moves to another target and back', async () => {
+    const shop = emulatorWorkspace().write({ 'live.jsonl': bought('t0', 'u1', Date.now()) });
+    const worker = await startWorker(shop, 'storefront');
+    await shop.millrace('publish', 'storefront', 'purchases=live.jsonl');
+    await untilRows(shop, worker, 'ods.transactions', 1);
+
     await shop.millrace('state', 'export', 'storefront', 'live.gz');
     const before = await stateOf(shop, 'storefront');
+    expect(before).toHaveLength(2);
     await shop.millrace('state', 'import', 'storefront', 'live.gz', '--target', 'local');
     expect(await stateOf(shop, 'storefront', '--target', 'local')).toEqual(before);
     await worker.stop();
