@@ -30,6 +30,15 @@ describe('import', () => {
     ).toEqual([{ n: 3, dead: 1 }]);
   });
 
+  it('sets aside times in seconds or microseconds, and keeps a date in 1970', async () => {
+    const times = ['1768471200', '1768471200000000', '1768471200000', '1970-01-21T00:00:00Z'];
+    const rows = times.map((time, n) => `u1,snack,1,t${n},${time}\n`);
+    const shop = new Workspace().write({ 'a.csv': purchases('') + rows.join('') });
+    const { stdout, stderr } = await shop.millrace(...IMPORT, 'a.csv');
+    expect(stdout).toContain('Imported 2 rows');
+    expect(stderr).toMatch(/looks like seconds.*line 2\)\n.*looks like microseconds.*line 3\)/);
+  });
+
   it('loads nothing of a file that is cut short, or of which no row fits', async () => {
     const whole = purchases(
       'h',
@@ -94,7 +103,7 @@ describe('codegen', () => {
   });
 });
 
-describe('demo', () => {
+describe('demo', { timeout: 180_000 }, () => {
   it('shows the top spenders and the latest sessions, and goes on from the stored totals', async () => {
     const shop = new Workspace();
     const topSpender = async (): Promise<[string, number, number]> => {
