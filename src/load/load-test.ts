@@ -25,7 +25,7 @@ export interface Subject {
   readonly messaging: Messaging;
   readonly warehouse: Warehouse;
   readonly meter: Meter;
-  readonly heartbeat: () => Promise<Heartbeat | undefined>;
+  readonly heartbeat: () => Promise<Omit<Heartbeat, 'beat'> | undefined>;
   readonly heartbeatMs: number;
   readonly hop?: Hop;
   /** For a worker that is ours to end: stops it, and closes all its windows. */

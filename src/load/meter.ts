@@ -49,7 +49,7 @@ export class Meter {
     return this.#isStill && waitingRows === 0 && sources.every((s) => s.caughtUp && s.held === 0);
   }
 
-  add({ owner, figures }: Heartbeat): void {
+  add({ owner, figures }: Omit<Heartbeat, 'beat'>): void {
     const { latest } = this;
     // A new owner's first heartbeats still carry the old one's figures.
     if (!figures || (figures.at === latest.at && figures.startedAt === latest.startedAt)) return;
