@@ -38,12 +38,17 @@ export class Monitor {
   live(spanMs: number): Live {
     const now = Date.now();
     const isSlow = now - this.#lookedAt > SLOW_READ_MS;
+    const problem = this.#problem ?? (isSlow ? 'The state store is slow to answer.' : undefined);
     const { largestKeys = [], busiestKeys = [] } = this.#watch.figures ?? {};
     const operations = this.#watch.operations();
     return {
-      problem: this.#problem ?? (isSlow ? 'The state store is slow to answer.' : undefined),
+      problem,
       status: this.#status,
-      points: this.#history.since(now - spanMs),
+      // Ending in the present, so that each chart agrees with the figure above it.
+      points: [
+        ...this.#history.since(now - spanMs).filter(({ at }) => at < now),
+        pointOf(now, problem === undefined ? this.#status : undefined),
+      ],
       largestKeys,
       busiestKeys: this.#status?.backlog ? busiestKeys : [],
       bill: operations && { ...operations, ...this.estimate(operations) },

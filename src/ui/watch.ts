@@ -61,8 +61,8 @@ export class Watch {
     return !this.#isOwned && this.#beats.ms(this.#now) >= this.#takeoverMs / 2;
   }
 
-  see(heartbeat: (Heartbeat & { beat?: string }) | undefined, now: number): void {
-    const { figures, beat = figures?.at } = heartbeat ?? {};
+  see(heartbeat: Heartbeat | undefined, now: number): void {
+    const { figures, beat } = heartbeat ?? {};
     [this.#heartbeat, this.#now] = [heartbeat, now];
     this.#beats.see(beat, now);
     this.#reports.see(figures?.at, now);

@@ -21,7 +21,7 @@ export function showBill({ bill }: Live): void {
     h(
       'p',
       'footnote',
-      `At the rates of the last ${duration(bill.overMs)} and us-central1 list prices, without Pub/Sub, BigQuery or stored data.`,
+      `The last ${duration(bill.overMs)} at us-central1 list prices, without Pub/Sub, BigQuery or storage.`,
     ),
   );
 }

@@ -59,11 +59,19 @@ function plotOptions({ lines, format, steps }: ChartOptions): Omit<uPlot.Options
       y: { range: (_, _least, most) => [0, Math.max(most * 1.15, 2)] },
     },
     axes: [
-      { ...axis, size: 22, gap: 6, space: 80, grid: { show: false }, values: timeLabels },
+      {
+        ...axis,
+        size: 24,
+        gap: 6,
+        space: 56,
+        incrs: TIME_STEPS.filter((ms) => ms >= 10_000).map((ms) => ms / 1000),
+        grid: { show: false },
+        values: timeLabels,
+      },
       {
         ...axis,
         size: 50,
-        space: 26,
+        space: 24,
         ...(steps && { incrs: steps }),
         grid: { stroke: () => colour('line'), width: 1 },
         values: (_, values) => values.map((value) => (value === 0 ? '0' : format(value))),
