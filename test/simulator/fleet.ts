@@ -1,11 +1,12 @@
 import { resetState } from '../../src/worker/reset.js';
 import type { FileRun } from '../../src/worker/worker.js';
-import { type Cloud, type Running, settingsWith } from './cloud.js';
+import { type Cloud, type Running, settingsWith, type SomeSettings } from './cloud.js';
 import type { Machine } from './machine.js';
 import type { Scenario } from './scenario.js';
 import type { Workload } from './workloads/workload.js';
 
 const LOOK_MS = 700;
+const IMPATIENT_MS = 200;
 
 /** Keeps the workers running, as Cloud Run would, and runs a reset when one is asked for. */
 export class Fleet {
@@ -36,6 +37,14 @@ export class Fleet {
     running.worker.stop();
   }
 
+  /** Starts a worker too impatient to wait for a heartbeat, which takes over from a healthy owner. */
+  intrude() {
+    if (this.resetter || this.finished) return;
+    const running = this.start({ ...this.scenario.settings, takeoverMs: IMPATIENT_MS });
+    const { world } = this.cloud;
+    world.after(world.random.between(500, 4000), () => running.machine.kill());
+  }
+
   /** Kills all workers but the frozen ones, which the reset must fence, and starts none until it is done. */
   reset() {
     for (const { machine } of this.running) if (!machine.frozen) machine.kill();
@@ -57,18 +66,23 @@ export class Fleet {
 
   private look() {
     if (this.closed) return;
-    const { cloud, scenario, files } = this;
+    const { cloud, scenario } = this;
     this.collect();
     if (this.resetter) {
       if (this.resetter === 'wanted' || !this.resetter.alive) this.startReset();
     } else if (!this.finished && this.running.length < scenario.workers) {
-      const machine = cloud.newMachine();
-      machine.skewMs = cloud.world.random.between(-200, 200);
-      this.running.push(
-        cloud.start(this.workload.planFor(machine), scenario.settings, files, machine),
-      );
+      this.start(scenario.settings);
     }
     cloud.world.after(LOOK_MS, () => this.look());
+  }
+
+  private start(settings: SomeSettings) {
+    const { cloud } = this;
+    const machine = cloud.newMachine();
+    machine.skewMs = cloud.world.random.between(-200, 200);
+    const running = cloud.start(this.workload.planFor(machine), settings, this.files, machine);
+    this.running.push(running);
+    return running;
   }
 
   private collect() {

@@ -8,6 +8,8 @@ export function scenarioOf(random: Random) {
   const tiny = <T>(small: T, usual: T) => (random.chance(0.7) ? small : usual);
   // Ids are then soon forgotten, so only the repeats that the worker can foresee may come.
   const shortMemory = random.chance(0.25);
+  // A rebuild goes by the table, so it knows nothing of rejected rows and dead letters.
+  const resetting = random.chance(0.25);
   const cachedKeys = tiny(random.between(1, 4), 1000);
 
   const settings = {
@@ -27,7 +29,7 @@ export function scenarioOf(random: Random) {
       timersPerBatch: random.between(1, 5),
       cachedKeys,
       keysPerRead: random.between(1, 4),
-      idsPerBlock: random.pick([2, 4, 16, 64]),
+      idsPerBlock: shortMemory ? 2 : random.pick([2, 4, 16, 64]),
       minIds: shortMemory ? 0 : 1000,
       outboxBytes: tiny(random.between(100, 3000), 32_000_000),
       appendBytes: tiny(random.between(1, 800), 1_000_000),
@@ -54,14 +56,16 @@ export function scenarioOf(random: Random) {
     /** How many of each come in the whole run. */
     outages: random.pick([0, 0, 1, 2]),
     stops: random.pick([0, 0, 1, 2]),
+    intrusions: random.pick([0, 0, 1, 3]),
     expiries: random.pick([0, 0, 1]),
     replays: random.pick([0, 2, 4]),
-    resets: random.pick([0, 0, 1]),
+    resets: resetting ? random.between(1, 3) : 0,
     /** Chances for each input or row. */
     repeats: shortMemory ? 0 : sometimes(0.5, 0.3),
     forgetsAcks: shortMemory ? 0 : sometimes(0.3, 0.2),
-    garbage: sometimes(0.4, 0.2),
-    rejects: sometimes(0.4, 0.4),
+    returnsEarly: sometimes(0.4, 0.5),
+    garbage: resetting ? 0 : sometimes(0.5, 0.4),
+    rejects: resetting ? 0 : sometimes(0.5, 0.7),
     order: random.pick(['oldest first', 'newest first', 'shuffled'] as const),
     namesOneRow: random.chance(0.5),
     repeatsCount: random.chance(0.5),

@@ -52,9 +52,11 @@ async function run(cloud: Cloud, scenario: Scenario, build: (typeof WORKLOADS)[n
   await cloud.provision(plan);
   workload.prepare?.();
 
-  // A rebuild goes by the table, so it knows nothing of rejected rows and dead letters.
-  const mayReset = Boolean(workload.survivesReset) && scenario.rejects + scenario.garbage === 0;
-  Object.assign(pubsub, { order: scenario.order, forgetsAcks: scenario.forgetsAcks });
+  Object.assign(pubsub, {
+    order: scenario.order,
+    forgetsAcks: scenario.forgetsAcks,
+    returnsEarly: scenario.returnsEarly,
+  });
   Object.assign(warehouse, {
     namesOneRow: scenario.namesOneRow,
     repeatsCount: scenario.repeatsCount,
@@ -94,9 +96,13 @@ async function run(cloud: Cloud, scenario: Scenario, build: (typeof WORKLOADS)[n
     return checkSetAside(scenario, workload, outcome);
   };
 
-  const calmAt = Math.max(unleash(cloud, fleet, scenario, mayReset), lastInputAt);
+  const calmAt = Math.max(
+    unleash(cloud, fleet, scenario, workload.survivesReset ?? false),
+    lastInputAt,
+  );
   await world.runUntil(() => fleet.failure !== undefined, calmAt - world.now);
   check(false);
+  pubsub.returnsEarly = 0;
 
   for (const giveUpAt = world.now + DRAIN_MS; ;) {
     await world.pass(CHECK_MS);

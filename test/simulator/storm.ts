@@ -1,9 +1,9 @@
 import type { Cloud } from './cloud.js';
 import type { Fleet } from './fleet.js';
-import type { Fate, Service } from './machine.js';
+import type { Call, Fate } from './machine.js';
 import type { Scenario } from './scenario.js';
 
-const SERVICES: Service[] = ['store', 'warehouse', 'pubsub'];
+const STARTS = ['commit', 'commit', 'append', 'append', 'pull', 'acknowledge', 'acknowledge'];
 const LONGEST_OUTAGE_MS = 45_000;
 
 /** Lets loose the scenario's faults. Returns when the last of them will be over. */
@@ -16,28 +16,32 @@ export function unleash(cloud: Cloud, fleet: Fleet, scenario: Scenario, mayReset
     for (let i = 0; i < times; i++) world.after(random.between(0, scenario.stormMs), action);
   };
 
-  // One machine may be cut off while the others are not.
+  // Each begins at a request of one kind, and may cut off only the machine that made it.
   const outages = Array.from({ length: scenario.outages }, () => {
     const from = world.now + random.between(0, scenario.stormMs);
-    const to = from + random.between(1000, random.pick([6000, LONGEST_OUTAGE_MS]));
+    const to =
+      from + random.between(1000, random.pick([6000, LONGEST_OUTAGE_MS, LONGEST_OUTAGE_MS]));
     overAt = Math.max(overAt, to);
-    const only = random.chance(0.4) ? `m${random.between(1, 3)}` : undefined;
+    const fate = random.pick<Fate>(['refused', 'lost']);
     return {
       from,
       to,
-      only,
-      service: random.pick(SERVICES),
-      fate: random.pick<Fate>(['refused', 'lost']),
+      fate,
+      startsAt: random.pick(STARTS),
+      alone: random.chance(0.5),
+      began: undefined as Call | undefined,
     };
   });
 
-  cloud.fateOf = ({ machine, service }) => {
+  cloud.fateOf = (call) => {
     const { now } = world;
-    const outage = outages.find(
-      ({ from, to, only, service: down }) =>
-        down === service && now >= from && now < to && (only ?? machine.name) === machine.name,
-    );
-    if (outage) return outage.fate;
+    const { machine, service } = call;
+    for (const outage of outages) {
+      if (now < outage.from || now >= outage.to) continue;
+      if (call.method === outage.startsAt) outage.began ??= call;
+      const { began, alone, fate } = outage;
+      if (began?.service === service && (!alone || began.machine === machine)) return fate;
+    }
     if (now >= calmAt) return 'fine';
     // Between two requests a process does nothing that others can see, so this reaches each await.
     if (random.chance(scenario.crashes)) {
@@ -54,6 +58,7 @@ export function unleash(cloud: Cloud, fleet: Fleet, scenario: Scenario, mayReset
     scenario.stops,
     () => fleet.running.length > 0 && fleet.stop(random.pick(fleet.running)),
   );
+  atRandom(scenario.intrusions, () => fleet.intrude());
   atRandom(scenario.expiries, () => warehouse.expireStreams());
   if (mayReset) atRandom(scenario.resets, () => fleet.reset());
   return overAt;

@@ -53,7 +53,10 @@ class Backlog {
     return offered.slice(0, max).map((waiting) => {
       const { id, data, attributes, publishTime } = waiting.message;
       const { subscription: origin, topic } = this.source;
-      waiting.hiddenUntil = world.now + LEASE_MS;
+      const early = world.random.chance(this.pubsub.returnsEarly);
+      const loanMs = early ? world.random.between(1, 200) : LEASE_MS;
+      if (early) this.offerIn(loanMs);
+      waiting.hiddenUntil = world.now + loanMs;
       const receipt = `${id}/${++waiting.loans}`;
       return {
         id,
@@ -121,6 +124,8 @@ export class FakePubSub {
   order: 'oldest first' | 'newest first' | 'shuffled' = 'oldest first';
   /** The chance that an acknowledgement is accepted and the message comes again all the same. */
   forgetsAcks = 0;
+  /** The chance that a message is offered again almost at once, while it is still on loan. */
+  returnsEarly = 0;
   /** While set, the pulls of connections made before it bring nothing, and no error. */
   deadSince: number | undefined;
   readonly backlogs = new Map<string, Backlog>();
