@@ -6,9 +6,10 @@ import { onTestFinished } from 'vitest';
 export async function relayTo(address: string) {
   const [host, port] = address.split(':');
   const sockets = new Set<Socket>();
-  let isDown = false;
+  let mode: 'open' | 'cut' | 'swallowing' = 'open';
   const server = createServer((client) => {
-    if (isDown) return void client.destroy();
+    if (mode === 'cut') return void client.destroy();
+    if (mode === 'swallowing') return void sockets.add(client.on('error', () => {}));
     const upstream = connect(Number(port), host);
     for (const [from, to] of [
       [client, upstream],
@@ -21,6 +22,7 @@ export async function relayTo(address: string) {
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   const dropAll = () => sockets.forEach((socket) => socket.destroy());
+  const silence = () => sockets.forEach((socket) => socket.unpipe());
   onTestFinished(() => {
     dropAll();
     server.close();
@@ -29,14 +31,19 @@ export async function relayTo(address: string) {
   return {
     address: `127.0.0.1:${(server.address() as AddressInfo).port}`,
     /** Open connections go silent for good, with no error. New ones work. */
-    silence: () => sockets.forEach((socket) => socket.unpipe()),
+    silence,
+    /** As `silence`, and so do all that are made until `mend`. */
+    blackHole() {
+      mode = 'swallowing';
+      silence();
+    },
     /** Breaks open connections and refuses new ones, until `mend`. */
     cut() {
-      isDown = true;
+      mode = 'cut';
       dropAll();
     },
     mend() {
-      isDown = false;
+      mode = 'open';
     },
   };
 }
