@@ -70,7 +70,9 @@ describeOnEmulators('a rolling deploy', () => {
     const log = openLog({ target: 'emulators', dataDir: '', logLevel: 'warn' });
     const messaging = openPubSub(connection, { log });
     const warehouse = warehouseInNamespace(openBigQuery(connection), shop.env.MILLRACE_NAMESPACE);
-    onTestFinished(async () => void (await Promise.all([messaging.close(), warehouse.close()])));
+    onTestFinished(async () => {
+      await Promise.all([messaging.close(), warehouse.close()]);
+    });
     const ask = async (sql) => (await rowsOf(warehouse, sql))[0].map(Number);
     const count = async () => (await ask('SELECT COUNT(*) FROM ods.transactions'))[0];
 

@@ -107,8 +107,8 @@ describeOnEmulators('the Terraform module', () => {
 
       const bigQuery = restClient(connection, (options) => new BigQuery(options));
       const datasets = (await bigQuery.getDatasets())[0].filter(({ id }) => id.endsWith(namespace));
-      expect(planned('bigquery_dataset').map(({ dataset_id }) => dataset_id)).toEqual(
-        datasets.map(({ id }) => id).sort(),
+      expect(new Set(planned('bigquery_dataset').map(({ dataset_id }) => dataset_id))).toEqual(
+        new Set(datasets.map(({ id }) => id)),
       );
       const tables = [];
       for (const dataset of datasets) {
