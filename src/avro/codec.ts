@@ -1,17 +1,23 @@
 import { ByteReader } from './byte-reader.js';
 import { ByteWriter } from './byte-writer.js';
+import { clonerOf } from './clone.js';
 import { converterOf } from './convert.js';
 import { decoderOf, type Decoder } from './decode.js';
 import { encoderOf } from './encode.js';
 import { jsonParserFor } from './json-text.js';
 import { skipperOf } from './read.js';
 import { typeOf, type Schema } from './schema.js';
+import { sizerOf } from './size.js';
 import { avroJsonWriterOf, plainWriterOf } from './to-json.js';
 
 /** A schema's encodings. Each method throws a MismatchError that names the field at fault. */
 export interface Codec<T> {
   /** Checks a value and returns a deep copy, with defaults filled in and undeclared fields dropped. */
   copy(this: void, value: unknown): T;
+  /** A deep copy of a value that this codec gave, and that has not changed since. It checks nothing. */
+  clone(this: void, value: T): T;
+  /** A quick guess at the binary size of such a value, at least a third of it. */
+  estimateSize(this: void, value: T): number;
   /** Checks a value and appends its binary form. After a throw, `out.length` is as it was. */
   write(this: void, out: ByteWriter, value: unknown): void;
   encode(this: void, value: unknown): Buffer;
@@ -54,6 +60,8 @@ function compile<T>(schema: Schema<T>): Codec<T> {
   const { read } = decoderFor(schema, schema);
   return {
     copy: (value) => copy(value, 0) as T,
+    clone: clonerOf(type) as (value: T) => T,
+    estimateSize: sizerOf(type),
     write(out, value) {
       const start = out.length;
       try {

@@ -74,10 +74,14 @@ function recordConverter({ fields }: RecordType, form: Form): Convert {
 /** The start of an expression, which settles what most fields hold: nothing, or a good, bare scalar. */
 function shortCuts(source: FunctionSource, field: Field, form: Form): string {
   const missing = defaultsToNull(field) ? 'given === undefined || given === null ? null : ' : '';
-  const usual = withoutNull(field.type);
+  return missing + scalarShortCut(source, field.type, form);
+}
+
+function scalarShortCut(source: FunctionSource, type: AvroType, form: Form): string {
+  const usual = withoutNull(type);
   // JSON text can be made from any object, so it would swallow a union's wrapper.
-  if (!isScalar(usual) || usual.kind === 'json') return missing;
-  return `${missing}${source.refer(acceptorOf(usual, form))}(given) ??`;
+  if (!isScalar(usual) || usual.kind === 'json') return '';
+  return `${source.refer(acceptorOf(usual, form))}(given) ??`;
 }
 
 function fieldConverter(field: Field, form: Form): Convert {
@@ -94,18 +98,23 @@ function fieldConverter(field: Field, form: Form): Convert {
 }
 
 function arrayConverter(type: ArrayType, form: Form): Convert {
-  const checkArray = arrayChecker(type);
-  const convert = converterOf(type.items, form);
-  return (value, depth) => {
-    const items = checkArray(value, depth);
-    const converted: unknown[] = [];
-    try {
-      for (const item of items) converted.push(convert(item, depth + 1));
-    } catch (error) {
-      throw inItem(error, converted.length);
-    }
-    return converted;
-  };
+  const source = new FunctionSource();
+  const inFull = `${source.refer(converterOf(type.items, form))}(given, depth + 1)`;
+  return source.compile(
+    'value, depth',
+    `const items = ${source.refer(arrayChecker(type))}(value, depth);
+     const converted = new Array(items.length);
+     let index = 0;
+     try {
+       for (; index < converted.length; index++) {
+         const given = items[index];
+         converted[index] = ${scalarShortCut(source, type.items, form)} ${inFull};
+       }
+     } catch (error) {
+       throw ${source.refer(inItem)}(error, index);
+     }
+     return converted;`,
+  );
 }
 
 function mapConverter(type: MapType, form: Form): Convert {

@@ -4,8 +4,8 @@ import type { AvroType } from './types.js';
 import { checkObject } from './values.js';
 
 /**
- * Builds one function from source. Only records are built this way: code of its own gives each field
- * a property access and a call that V8 can inline, where a shared loop would look both up each time.
+ * Builds one function from source. Records and arrays are built this way: code of its own gives each
+ * field a property access and a call that V8 can inline, where a shared loop would look both up each time.
  *
  * Nothing from a schema enters the source but field names, through `literal`. All else goes by `refer`.
  */

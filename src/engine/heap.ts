@@ -1,6 +1,6 @@
 /** A binary heap whose items know their place in it, so that any of them can be moved or removed. */
 export class Heap<T extends { position: number }> {
-  readonly #items: T[] = [];
+  #items: T[] = [];
   readonly #before: (one: T, other: T) => boolean;
 
   constructor(before: (one: T, other: T) => boolean) {
@@ -12,7 +12,10 @@ export class Heap<T extends { position: number }> {
   }
 
   add(item: T): void {
-    item.position = this.#items.push(item) - 1;
+    item.position = this.#items.length;
+    // Most heaps hold one item, and a first push would make room for 17.
+    if (item.position === 0) this.#items = [item];
+    else this.#items.push(item);
     this.reorder(item);
   }
 

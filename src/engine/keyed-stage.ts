@@ -152,10 +152,11 @@ export class KeyedStage implements Stage {
   }
 
   #dueIn(key: KeyState): Entry | undefined {
-    const byClock = key.agenda('processing')?.first;
-    if (byClock && byClock.due <= this.#chain.now) return byClock;
-    const byWatermark = key.agenda('event')?.first;
-    return byWatermark && byWatermark.due <= this.progress.watermark ? byWatermark : undefined;
+    const { processing, event } = this.store.schedules;
+    return (
+      processing.dueIn(key, 'processing', this.#chain.now) ??
+      event.dueIn(key, 'event', this.progress.watermark)
+    );
   }
 
   /** Fires what an element has set already due, as would happen before the next if it came alone. */

@@ -11,6 +11,32 @@ import { BIGINT, MICROS, MILLIS, decimal } from './definitions.js';
 
 const reference = (definition) => avsc.Type.forSchema(definition, { wrapUnions: 'never' });
 
+/** Every object and array in a value. */
+const partsOf = (value) =>
+  typeof value !== 'object' || value === null
+    ? []
+    : [value, ...Object.values(value).flatMap(partsOf)];
+
+describe('a checked value', () => {
+  it('has a clone that shares nothing with it', () =>
+    check(definitionAndValue, ([definition, value]) => {
+      const codec = codecOf(schema(definition));
+      const checked = codec.copy(value);
+      const clone = codec.clone(checked);
+      expect(clone).toStrictEqual(checked);
+      const parts = new Set(partsOf(checked));
+      expect(partsOf(clone).filter((part) => parts.has(part))).toEqual([]);
+    }));
+
+  it('is estimated at a third of its size or more', () =>
+    check(definitionAndValue, ([definition, value]) => {
+      const codec = codecOf(schema(definition));
+      expect(codec.encode(value).length).toBeLessThanOrEqual(
+        3 * codec.estimateSize(codec.copy(value)),
+      );
+    }));
+});
+
 describe('against avsc', () => {
   it('writes and reads the same bytes', () =>
     check(definitionAndValue, ([definition, value]) => {

@@ -46,6 +46,10 @@ export abstract class CellHandle {
     return scope.sorted(this.shelf).filter((entry) => this.#isAlive(entry));
   }
 
+  protected read({ value }: Entry): unknown {
+    return this.shelf.codec.clone(value);
+  }
+
   /** A checked copy. */
   protected copy(value: unknown): unknown {
     try {
@@ -79,8 +83,9 @@ export abstract class CellHandle {
 class ValueHandle extends CellHandle implements ValueState<unknown> {
   get(): unknown {
     const entry = this.find();
-    const value = entry ? entry.value : this.cell.initial;
-    return value === undefined ? undefined : this.copy(value);
+    if (entry) return this.read(entry);
+    const { initial } = this.cell;
+    return initial === undefined ? undefined : this.copy(initial);
   }
 
   set(value: unknown): void {
@@ -111,7 +116,7 @@ class BagHandle extends AddingHandle implements BagState<unknown> {
   }
 
   *[Symbol.iterator](): Iterator<unknown> {
-    for (const { value } of this.entries()) yield this.copy(value);
+    for (const entry of this.entries()) yield this.read(entry);
   }
 }
 
@@ -146,7 +151,7 @@ class MapHandle extends CellHandle implements MapState<unknown> {
 
   get(key: string): unknown {
     const entry = this.find(this.#checked(key));
-    return entry && this.copy(entry.value);
+    return entry && this.read(entry);
   }
 
   has(key: string): boolean {
@@ -166,7 +171,7 @@ class MapHandle extends CellHandle implements MapState<unknown> {
   }
 
   *[Symbol.iterator](): Iterator<[string, unknown]> {
-    for (const { item = '', value } of this.entries()) yield [item, this.copy(value)];
+    for (const entry of this.entries()) yield [entry.item ?? '', this.read(entry)];
   }
 
   #checked(key: unknown): string {

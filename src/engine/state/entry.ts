@@ -1,7 +1,6 @@
 import { ByteReader } from '../../avro/byte-reader.js';
 import { ByteWriter } from '../../avro/byte-writer.js';
 import { MillraceError } from '../../avro/errors.js';
-import { estimateSize } from '../plain-data.js';
 import { MARK_KINDS, type MarkKind } from '../protocol.js';
 import type { WaitingRecord } from './formats.js';
 import type { Shelf, Shelves } from './shelf.js';
@@ -57,7 +56,7 @@ export class Entry {
   }
 
   estimateSize(): number {
-    const valueBytes = this.shelf.typicalBytes ?? estimateSize(this.value);
+    const valueBytes = this.shelf.codec.estimateSize(this.value);
     return valueBytes + (this.item?.length ?? 0) + FRAME_BYTES + TYPICAL_HEADER_BYTES;
   }
 

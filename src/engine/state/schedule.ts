@@ -1,4 +1,5 @@
 import { Heap } from '../heap.js';
+import type { MarkKind } from '../protocol.js';
 import { dueBefore, type Entry } from './entry.js';
 import type { KeyState } from './key-state.js';
 
@@ -29,6 +30,14 @@ export class Schedule {
     agenda.notBefore = due;
     if (agenda.position < 0) this.#agendas.add(agenda);
     else this.#agendas.reorder(agenda);
+  }
+
+  /** The key's first entry, if that is due by `limit`. Mostly no key has one, and it is not touched. */
+  dueIn(key: KeyState, mark: MarkKind, limit: number): Entry | undefined {
+    const earliest = this.#agendas.first;
+    if (!earliest || earliest.notBefore > limit) return undefined;
+    const entry = key.agenda(mark)?.first;
+    return entry && entry.due <= limit ? entry : undefined;
   }
 
   forget(agenda: Agenda): void {

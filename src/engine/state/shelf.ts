@@ -11,6 +11,10 @@ import { layoutOf, type ShelfKind } from './layout.js';
 interface ValueCodec {
   /** Checks a value and returns a deep copy. */
   copy(this: void, value: unknown): unknown;
+  /** A deep copy of a stored value, which needs no check. */
+  clone(this: void, value: unknown): unknown;
+  /** A quick guess at a value's stored size, at least an eighth of it. */
+  estimateSize(this: void, value: unknown): number;
   write(out: ByteWriter, value: unknown): void;
   read(bytes: Buffer, writer: number): unknown;
   toPlain(value: unknown): unknown;
@@ -21,16 +25,20 @@ const PLAIN_DATA: ValueCodec = {
     estimateSize(value);
     return copyData(value);
   },
+  clone: copyData,
+  estimateSize,
   write: (out, value) => out.raw(Buffer.from(dataToText(value))),
   read: (bytes) => dataFromText(bytes.toString()),
   toPlain: (value): unknown => JSON.parse(dataToText(value)),
 };
 
 function avroCodec(reader: Schema, writers: readonly Schema[]): ValueCodec {
-  const { copy, write, decode, toPlain } = codecOf(reader);
+  const { copy, clone, estimateSize, write, decode, toPlain } = codecOf(reader);
   const known = writers.map((one) => (one.fingerprint === reader.fingerprint ? reader : one));
   return {
     copy,
+    clone,
+    estimateSize,
     write,
     toPlain,
     read(bytes, writer) {
@@ -46,9 +54,6 @@ const NUMBERED: readonly ShelfKind[] = ['bag', 'waiting', 'events', 'panes'];
 /** At one instant a window's timers fire before it ends, and it ends before that instant's events. */
 const RANKS: Partial<Record<ShelfKind, number>> = { window: 1, waiting: 2 };
 
-/** For the shelves whose values are all much the same size. */
-const TYPICAL_BYTES: Partial<Record<ShelfKind, number>> = { window: 32, timers: 10 };
-
 /** One sort of entry that a step stores. See `layoutOf`. */
 export class Shelf {
   readonly name: string;
@@ -58,7 +63,6 @@ export class Shelf {
   readonly kind: ShelfKind;
   readonly numbered: boolean;
   readonly rank: number;
-  readonly typicalBytes: number | undefined;
   readonly codec: ValueCodec;
   /** The index of the schema that writes now. */
   readonly writer: number;
@@ -73,7 +77,6 @@ export class Shelf {
     this.kind = stored.kind;
     this.numbered = NUMBERED.includes(stored.kind);
     this.rank = RANKS[stored.kind] ?? 0;
-    this.typicalBytes = TYPICAL_BYTES[stored.kind];
     this.codec = current ? avroCodec(current, writers) : PLAIN_DATA;
     this.writer = current ? writers.findIndex((one) => one.fingerprint === current.fingerprint) : 0;
   }

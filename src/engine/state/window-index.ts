@@ -9,7 +9,7 @@ const compare = (one: Window, other: Window): number =>
 
 /** A key's window entries in time order, so that a key with many finds one without a scan. */
 export class WindowIndex {
-  readonly #entries: Entry[] = [];
+  #entries: Entry[] = [];
 
   find(window: Window): Entry | undefined {
     const entry = this.#entries[this.#placeOf(window)];
@@ -28,7 +28,9 @@ export class WindowIndex {
 
   add(entry: Entry): void {
     const place = this.#placeOf(windowOf(entry));
-    if (place === this.#entries.length) this.#entries.push(entry);
+    // Most keys have one window, and a first push would make room for 17.
+    if (this.#entries.length === 0) this.#entries = [entry];
+    else if (place === this.#entries.length) this.#entries.push(entry);
     else this.#entries.splice(place, 0, entry);
   }
 

@@ -24,8 +24,7 @@ export function contentsOf(step: PaneStep, shelves: Shelves): Contents {
 
 /** A stored accumulator, or a new one, that a combiner is free to change. */
 export function accumulatorOf(fold: Fold, entry: Entry | undefined): unknown {
-  if (!entry) return fold.create();
-  return fold.schema ? entry.shelf.codec.copy(entry.value) : copyData(entry.value);
+  return entry ? entry.shelf.codec.clone(entry.value) : fold.create();
 }
 
 /** The accumulator with one more event, or one fewer, fit to be stored. */

@@ -39,8 +39,8 @@ function move(key: KeyState, entry: Entry, into: number, isEarlier: boolean, joi
   const rival = key.scope(into).find(shelf, item);
   const { value, mark, due } = rival && rival.due >= entry.due ? rival : entry;
   if (!rival || !join) return key.put(shelf, into, item, value, mark, due);
-  const { copy } = shelf.codec;
+  const { copy, clone } = shelf.codec;
   const [earlier, later] = isEarlier ? [entry, rival] : [rival, entry];
-  const joined = synchronous(join(copy(earlier.value), copy(later.value)));
+  const joined = synchronous(join(clone(earlier.value), clone(later.value)));
   key.put(shelf, into, item, copy(joined), mark, due);
 }

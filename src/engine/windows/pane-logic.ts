@@ -63,15 +63,17 @@ export class PaneLogic implements KeyedLogic, WindowRules, Undoable {
   }
 
   create({ start, end }: Window, reach: number, merged: readonly Entry[]): WindowRecord {
-    const records = merged.map(windowOf);
     let paneTime: number | null = null;
     let retractsFrom: number | null = null;
-    for (const record of records) {
+    let trigger: readonly number[] | undefined;
+    for (const entry of merged) {
+      const record = windowOf(entry);
+      trigger = trigger ? this.#trigger.merge(trigger, record.trigger) : record.trigger;
       paneTime = this.#pickPaneTime(paneTime, record.paneTime);
       retractsFrom = pick('min', retractsFrom, record.retractsFrom);
     }
     const phase = end > this.#progress.watermark ? 'open' : 'ended';
-    const trigger = this.#trigger.merge(records.map((record) => record.trigger));
+    trigger ??= this.#trigger.initial;
     return { start, end, phase, reach, panes: 0, pending: true, trigger, paneTime, retractsFrom };
   }
 

@@ -26,19 +26,22 @@ const NO_DEADLINE = MAX_TIME;
 export class TriggerMachine {
   /** Whether it can fire on the watermark's reaching the window's end. */
   awaitsEnd = false;
+  /** The state of a new window. */
+  readonly initial: readonly number[];
   readonly #slots: Slot[] = [];
   readonly #root: Part;
 
   constructor(trigger: Trigger) {
     this.#root = repeating(this.#compile(trigger));
+    this.initial = this.#slots.map((slot) => (slot === 'deadline' ? NO_DEADLINE : 0));
   }
 
-  /** The state of a window that takes the place of windows in these states; of none, if it is new. */
-  merge(states: readonly (readonly number[])[]): number[] {
+  /** The state of a window that takes the place of windows in these states. */
+  merge(one: readonly number[], other: readonly number[]): number[] {
     return this.#slots.map((slot, at) => {
-      const values = states.map((state) => state[at] ?? 0);
-      if (slot === 'count') return values.reduce((sum, value) => sum + value, 0);
-      return slot === 'flag' ? Math.max(0, ...values) : Math.min(NO_DEADLINE, ...values);
+      const values = [one[at] ?? 0, other[at] ?? 0] as const;
+      if (slot === 'count') return values[0] + values[1];
+      return slot === 'flag' ? Math.max(...values) : Math.min(...values);
     });
   }
 

@@ -110,9 +110,11 @@ export class WindowSet {
 
   /** Frees a window's state. A session's extent stays for as long as an event could overlap it. */
   close(key: KeyState, scope: number, record: WindowRecord): void {
-    for (const shelf of this.store.shelves.all) key.clear(shelf, scope);
-    if (!this.windowing.windows.merging || record.phase === 'closed') return;
-    this.save(key, scope, { ...plainRecord(record, record.reach), phase: 'closed' });
+    const stays = this.windowing.windows.merging && record.phase !== 'closed';
+    for (const shelf of this.store.shelves.all) {
+      if (!stays || shelf !== this.#shelf) key.clear(shelf, scope);
+    }
+    if (stays) this.save(key, scope, { ...plainRecord(record, record.reach), phase: 'closed' });
   }
 
   /** The element for an entry that falls due in a window. */

@@ -42,10 +42,13 @@ function encodeImage({ key, marks, entries }: KeyImage): Buffer {
 }
 
 export interface KeyWrites {
-  readonly writes: Write[];
+  readonly writes: readonly Write[];
   readonly bytes: number;
   readonly parts: number;
 }
+
+/** For a key whose state came and went between write-backs, as most sessions' does. */
+const NO_WRITES: KeyWrites = { writes: [], bytes: 0, parts: 0 };
 
 /** What stores a key as it stands. A key with no state has no documents. */
 export function keyWrites(
@@ -53,6 +56,7 @@ export function keyWrites(
   { stepName, readable, asOf }: { stepName: string; readable: unknown; asOf: number },
 ): KeyWrites {
   const { step, key, position, marks } = image;
+  if (image.entries.size === 0 && image.storedParts === 0) return NO_WRITES;
   const id = keyDocumentId(step, key);
   const data = image.entries.size > 0 ? encodeImage(image) : Buffer.alloc(0);
   const parts = Math.ceil(data.length / PART_BYTES);

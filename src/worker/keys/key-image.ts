@@ -13,6 +13,7 @@ export type HeldBytes = string;
 export const holdBytes = (bytes: Uint8Array): HeldBytes => asBuffer(bytes).toString('latin1');
 
 const ENTRY_OVERHEAD_BYTES = 8;
+const NO_MARKS: Marks = {};
 
 export function entryBytes(name: string, value: HeldBytes | Uint8Array | undefined): number {
   return value === undefined ? 0 : name.length + value.length + ENTRY_OVERHEAD_BYTES;
@@ -21,7 +22,7 @@ export function entryBytes(name: string, value: HeldBytes | Uint8Array | undefin
 /** A key's committed state in one step, encoded. */
 export class KeyImage {
   readonly entries = new Map<string, HeldBytes>();
-  marks: Marks = {};
+  marks = NO_MARKS;
   /** The position of the last journal entry that changed it. */
   position = -1;
   /** How many documents hold it now. */
@@ -54,7 +55,7 @@ export class KeyImage {
 
   /** The entries as the engine takes them. */
   decoded(): Entries {
-    return Array.from(this.entries, ([name, value]) => [name, Buffer.from(value, 'latin1')]);
+    return [...this.entries].map(([name, value]) => [name, Buffer.from(value, 'latin1')]);
   }
 }
 
