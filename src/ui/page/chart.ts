@@ -3,6 +3,8 @@ import type { Format } from '../format.js';
 import { clockTime, fill, h, withAttributes } from './dom.js';
 
 const HEIGHT = 128;
+/** In pixels. A time nearer than this to the right edge would be cut off. */
+const HALF_A_LABEL = 20;
 const COLOURS = 6;
 const LEAST_SECONDS = 30;
 /** Round lengths of time, for an axis whose values are milliseconds. */
@@ -38,15 +40,17 @@ function plotOptions({ lines, format, steps }: ChartOptions): Omit<uPlot.Options
   };
   const timeLabels = (
     _: uPlot,
-    times: number[],
+    times: (number | null)[],
     _axis: number,
     _space: number,
     step: number,
   ): string[] =>
     times.map((time) =>
-      step >= 86_400
-        ? new Date(time * 1000).toLocaleDateString([], { month: 'short', day: 'numeric' })
-        : clockTime(time * 1000).slice(0, step >= 60 ? 5 : undefined),
+      time === null
+        ? ''
+        : step >= 86_400
+          ? new Date(time * 1000).toLocaleDateString([], { month: 'short', day: 'numeric' })
+          : clockTime(time * 1000).slice(0, step >= 60 ? 5 : undefined),
     );
   return {
     width: 0,
@@ -67,6 +71,12 @@ function plotOptions({ lines, format, steps }: ChartOptions): Omit<uPlot.Options
         incrs: TIME_STEPS.filter((ms) => ms >= 10_000).map((ms) => ms / 1000),
         grid: { show: false },
         values: timeLabels,
+        filter: (plot, times) =>
+          times.map((time) =>
+            plot.valToPos(time, 'x') + HALF_A_LABEL > plot.bbox.width / devicePixelRatio
+              ? null
+              : time,
+          ),
       },
       {
         ...axis,

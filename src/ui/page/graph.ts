@@ -41,18 +41,17 @@ function boxOf({ step, column, row }: GraphNode): Box {
   };
 }
 
-/** From the far side of one box to the near side of the next, or through the middle of a passing place. */
+/** From the far side of one box to the near side of the next, and on through it if it is a passing place. */
 function curve(from: HTMLElement, to: HTMLElement, isDownward: boolean): string {
   const anchor = (box: HTMLElement, side: number): [number, number] => {
-    const along = box.classList.contains('passing') ? 0.5 : side;
-    const [x, y] = isDownward ? [0.5, along] : [along, 0.5];
+    const [x, y] = isDownward ? [0.5, side] : [side, 0.5];
     return [box.offsetLeft + box.offsetWidth * x, box.offsetTop + box.offsetHeight * y];
   };
   const [[x1, y1], [x2, y2]] = [anchor(from, 1), anchor(to, 0)];
   const [x, y] = [(x1 + x2) / 2, (y1 + y2) / 2];
   const bend = isDownward ? `${x1} ${y} ${x2} ${y}` : `${x} ${y1} ${x} ${y2}`;
   const tip = isDownward ? 'm-4 -5 4 5 4 -5' : 'm-5 -4 5 4 -5 4';
-  return `M${x1} ${y1} C${bend} ${x2} ${y2}${to.classList.contains('passing') ? '' : tip}`;
+  return `M${x1} ${y1} C${bend} ${x2} ${y2}${to.classList.contains('passing') ? ` L${anchor(to, 1).join(' ')}` : tip}`;
 }
 
 export function mountGraph({ graph, sideInputs }: Setup): (live: Live) => void {
