@@ -12,7 +12,9 @@ const MAX_KEYS = 10_000;
 const KEYS_SHOWN = 3;
 
 function isSeeded(step: Plan['keyedSteps'][number]): boolean {
-  return step.kind === 'process' && Object.values(step.cells).some(({ seed }) => seed);
+  return (
+    step.kind === 'process' && Object.values(step.cells).some((cell) => cell.seed !== undefined)
+  );
 }
 
 /**
