@@ -20,11 +20,16 @@ const [runs, from, jobs, mostFailures] = [
   values['most-failures'],
 ].map(Number);
 
+// A run makes many errors whose stacks nobody reads. `--seed` shows them for the run that matters.
+const BULK_FLAGS = ['--stack-trace-limit=0', '--single-threaded-gc'];
+
 async function runSeeds() {
   const result = { runs: 0, failed: 0, blamed: 0 };
   for (let seed = from; seed < from + runs && result.failed < mostFailures; seed++, result.runs++) {
     try {
-      result.blamed += (await simulate(seed)).blamed;
+      const { blamed } = await simulate(seed);
+      if (blamed > 0) console.error(`Seed ${seed} set a harmless input aside for crashes.`);
+      result.blamed += blamed;
     } catch (error) {
       result.failed++;
       console.error((error as Error).message);
@@ -48,7 +53,7 @@ function runShare(job: number) {
     mostFailures,
   ];
   return new Promise<Awaited<ReturnType<typeof runSeeds>>>((resolve, reject) => {
-    const child = fork(process.argv[1], args.map(String));
+    const child = fork(process.argv[1], args.map(String), { execArgv: BULK_FLAGS });
     child.once('message', resolve);
     child.once('close', (code) => reject(new Error(`A share of the runs ended with code ${code}`)));
   });

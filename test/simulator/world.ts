@@ -1,9 +1,5 @@
+import { Agenda } from './agenda.js';
 import { Random } from './random.js';
-
-interface Happening {
-  at: number;
-  callback: (() => void) | undefined;
-}
 
 export const MORNING = Date.parse('2026-01-15T10:00:00Z');
 
@@ -13,8 +9,7 @@ const everyPromiseSettled = () => new Promise((resolve) => process.nextTick(reso
 /** Virtual time. Things happen one at a time, in an order that depends only on the seed. */
 export class World {
   readonly random: Random;
-  /** Latest first, and among equals the first scheduled last. */
-  private readonly agenda: Happening[] = [];
+  private readonly agenda = new Agenda();
 
   constructor(
     seed = 1,
@@ -24,10 +19,7 @@ export class World {
   }
 
   after(ms: number, callback: () => void) {
-    const happening: Happening = { at: this.now + Math.max(Math.ceil(ms), 0), callback };
-    let index = this.agenda.length;
-    while (index > 0 && this.agenda[index - 1].at <= happening.at) index--;
-    this.agenda.splice(index, 0, happening);
+    const happening = this.agenda.add(this.now + Math.max(Math.ceil(ms), 0), callback);
     return () => {
       happening.callback = undefined;
     };
@@ -43,12 +35,11 @@ export class World {
     await Promise.resolve();
     await everyPromiseSettled();
     for (let sameInstant = 0; !condition();) {
-      const next = this.agenda.at(-1);
-      if (!next || next.at > end) {
+      const next = this.agenda.takeBy(end);
+      if (!next) {
         this.now = end;
         return false;
       }
-      this.agenda.pop();
       if (!next.callback) continue;
       sameInstant = next.at === this.now ? sameInstant + 1 : 0;
       if (sameInstant > 1_000_000) throw new Error('Something spins without letting time pass');
