@@ -79,6 +79,21 @@ describe('a proposed schema', () => {
     });
   });
 
+  it('keeps a column of numbers or times that has a few other values', async () => {
+    const rows = Array.from({ length: 40 }, (_, n) => `${n}.5,2026-01-15,${n},${n},${n}`);
+    const odd = ['soon,never,NULL,A1,x', '#N/A,2026-01-15,\\N,2,y', '3.5,2026-01-15,3,3,z'];
+    const { definition } = await proposeSchema(
+      save(['price,day,qty,sku,size', ...rows, ...odd].join('\n')),
+    );
+    expect(definition.fields.map(({ type }) => type)).toEqual([
+      'double',
+      TIME,
+      ['null', 'long'],
+      'string',
+      'string',
+    ]);
+  });
+
   it('has one field for one column', async () => {
     expect((await propose('name\nAda\nGrace')).types).toEqual({ name: 'string' });
   });

@@ -19,7 +19,7 @@ describe('what is not translated', () => {
     ['FROM d.t |> WHERE x', 'Pipe syntax'],
     ['SELECT 1 UNION ALL BY NAME SELECT 1', 'UNION BY NAME'],
     ['SELECT 1 << 2', 'A bit shift'],
-    ["SELECT 'a' LIKE ANY ('a')", 'LIKE ANY'],
+    ["SELECT 'a' NOT LIKE ANY ('a')", 'NOT LIKE ANY'],
     ['SELECT CAST(1 AS BIGNUMERIC)', 'The type BIGNUMERIC'],
     ["SELECT CAST(x AS STRING FORMAT 'YYYY')", 'FORMAT'],
     ['SELECT CAST(x AS STRUCT<a INT64>)', 'CAST to a STRUCT'],

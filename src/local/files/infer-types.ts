@@ -1,8 +1,9 @@
 import type { AvroDefinition } from '../../avro/schema.js';
 import { plainNumber } from './numbers.js';
 import type { DecimalMark } from './options.js';
+import { CLEAR_MAJORITY } from './survey.js';
 import { instantOf } from './times.js';
-import { isObject } from './values.js';
+import { isObject, spellsNull } from './values.js';
 
 /** Objects nested deeper than this are kept as JSON text. */
 const MAX_NESTING = 10;
@@ -37,22 +38,26 @@ export interface ProposedField {
   readonly aliases?: readonly string[];
 }
 
-/** A field that all of a column's values fit. It is optional if the column has gaps. */
+/** A field that a column's values fit. It is optional if the column has gaps. */
 export function proposeField(
   { name, values }: Column,
   sampling: Sampling,
   depth = 0,
 ): ProposedField {
   const present = values.filter((value) => value !== undefined && value !== null);
-  const type = typeFor({ name, values: present }, sampling, depth);
-  if (present.length > 0 && present.length === values.length) return { name, type };
+  const filled = present.filter((value) => !spellsNull(value));
+  const type = typeFor({ name, values: filled }, sampling, depth);
+  const given = type === 'string' ? present : filled;
+  if (given.length > 0 && given.length === values.length) return { name, type };
   return { name, type: ['null', type].flat(), default: null };
 }
 
 function typeFor(column: Column, sampling: Sampling, depth: number): AvroDefinition {
   const { name, values } = column;
   if (values.length === 0) return 'string';
-  if (values.every((value) => typeof value !== 'object')) return scalarFor(column, sampling);
+  if (values.every((value) => typeof value !== 'object')) {
+    return scalarFor({ name, values: withoutSlips(column, sampling) }, sampling);
+  }
 
   if (depth < MAX_NESTING && values.every(Array.isArray)) {
     const items = values.flat();
@@ -71,6 +76,18 @@ function typeFor(column: Column, sampling: Sampling, depth: number): AvroDefinit
     return { type: 'record', name: unique(pascalCase(name), sampling.recordNames), fields };
   }
   return JSON_TEXT;
+}
+
+/**
+ * The values that say what a column of times or numbers holds. A few that are neither, such as a
+ * spreadsheet's `#N/A`, must not turn it into text: their rows become dead letters.
+ */
+function withoutSlips({ name, values }: Column, { marks }: Sampling): readonly unknown[] {
+  if (CODE_NAME.test(name)) return values;
+  const isPlain = (value: unknown): boolean =>
+    isTime(String(value)) || marks.some((mark) => plainNumber(String(value), mark) !== undefined);
+  const plain = values.filter(isPlain);
+  return plain.length >= (values.length - plain.length) * CLEAR_MAJORITY ? plain : values;
 }
 
 function scalarFor({ name, values }: Column, { marks }: Sampling): AvroDefinition {

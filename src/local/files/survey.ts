@@ -14,7 +14,7 @@ export interface Question<Answer> {
 }
 
 /** An answer stands against this many times fewer values, which are then taken for typing errors. */
-const CLEAR_MAJORITY = 20;
+export const CLEAR_MAJORITY = 20;
 
 interface Sighting {
   readonly text: string;

@@ -23,6 +23,9 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** MySQL and PostgreSQL write a missing value so. */
+export const spellsNull = (cell: unknown): boolean => cell === 'NULL' || cell === '\\N';
+
 /** Reads a number, a time or a boolean from text. Undefined for other types. */
 function scalarReader(name: string, type: AvroType, dialect: Dialect): TextReader | undefined {
   const refuse = (text: string, why: string): never => {
@@ -128,8 +131,8 @@ export function cellReader(name: string, declared: AvroType, dialect: Dialect): 
   const type = withoutNull(declared);
   if (type.kind === 'union') return unionReader(type.branches);
   const read = scalarReader(name, type, dialect);
-  // MySQL and PostgreSQL write a missing value so. In a text column it might be the text itself.
-  if (read) return (text) => (text === 'NULL' || text === '\\N' ? undefined : read(text.trim()));
+  // In a text column it might be the text itself.
+  if (read) return (text) => (spellsNull(text) ? undefined : read(text.trim()));
   if (isScalar(type)) return detached;
 
   const mend = jsonMender(name, type, { ...dialect, mark: '.' }) ?? ((value) => value);

@@ -54,4 +54,5 @@ export const ARRAYS: Rules = {
     `${series('DATE', '#3')}::DATE[]`,
   ],
   GENERATE_TIMESTAMP_ARRAY: series('TIMESTAMPTZ', '#3'),
+  RANGE_BUCKET: `CASE WHEN #1 IS NOT NULL THEN len(list_filter(#2, lambda "$each": "$each" <= #1)) END`,
 };

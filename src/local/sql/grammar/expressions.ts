@@ -57,12 +57,22 @@ function readPredicate(reader: Reader, left: Fragment): Fragment | undefined {
     reader.expect('AND');
     return fill('#1 BETWEEN #2 AND #3', left, low, readBinary(reader));
   }
-  if (reader.accept('LIKE')) {
-    const quantifier = reader.accept('ANY', 'SOME', 'ALL');
-    if (quantifier) reader.refuse(`LIKE ${quantifier}`, reader.peek(-2));
-    return fill(String.raw`#1 LIKE #2 ESCAPE '\'`, left, readBinary(reader));
-  }
+  if (reader.sees('LIKE')) return reader.nested(() => readLike(reader, left));
   return reader.accept('IN') && reader.nested(() => readIn(reader, left));
+}
+
+function readLike(reader: Reader, left: Fragment): Fragment {
+  const start = reader.next();
+  const like = (slot: number): string => String.raw`#1 LIKE #${slot} ESCAPE '\'`;
+  const quantifier = reader.accept('ANY', 'SOME', 'ALL');
+  if (!quantifier) return fill(like(2), left, readBinary(reader));
+  if (reader.sees('NOT', -3)) reader.refuse(`NOT LIKE ${quantifier}`, start);
+  if (reader.sees('UNNEST') || seesSubquery(reader)) {
+    reader.refuse(`LIKE ${quantifier} with anything but a list of patterns`, start);
+  }
+  const patterns = reader.parenthesized(() => readExpressions(reader));
+  const tests = patterns.map((_, index) => like(index + 2));
+  return fill(tests.join(quantifier === 'ALL' ? ' AND ' : ' OR '), left, ...patterns);
 }
 
 function readIn(reader: Reader, left: Fragment): Fragment {
@@ -70,7 +80,11 @@ function readIn(reader: Reader, left: Fragment): Fragment {
     const array = reader.parenthesized(() => readExpression(reader));
     return fill(IN_ARRAY, left, array);
   }
-  if (seesSubquery(reader)) return fill('#1 IN #2', left, readSubquery(reader));
+  if (seesSubquery(reader)) {
+    // DuckDB matches `(a, b)` with a subquery's columns, and not with a struct of them.
+    const use = left.fields && reader.sees('( SELECT AS STRUCT') ? 'table' : 'value';
+    return fill('#1 IN #2', left, readSubquery(reader, use));
+  }
   const values = reader.parenthesized(() => readExpressions(reader));
   return computed(`(${left.sql} IN (${commaList(values)}))`);
 }

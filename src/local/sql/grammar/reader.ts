@@ -115,7 +115,12 @@ export class Reader {
   alias(): string | undefined {
     const startsClause = /^(UN)?PIVOT$/.test(spelling(this.peek())) && !this.sees(',', 1);
     const isBare = this.seesName() && !(startsClause && this.peek(1).kind !== 'end');
-    return this.accept('AS') || isBare ? this.name() : undefined;
+    if (!this.accept('AS')) return isBare ? this.name() : undefined;
+    const { kind, value } = this.peek();
+    if (kind === 'word' && !this.seesName()) {
+      this.fail(`Syntax error: ${value} is a reserved word. As a name, write it \`${value}\``);
+    }
+    return this.name();
   }
 
   list<Item>(item: () => Item): Item[] {
