@@ -5,7 +5,9 @@ import { dataToText } from './plain-data.js';
 
 const LONGEST_REASON = 2000;
 const OWN_URL = new URL('..', import.meta.url).href;
-const OWN_CODE = fileURLToPath(OWN_URL);
+const OWN_BUILD = fileURLToPath(OWN_URL);
+/** With source maps on, a frame of the build is shown under its source's path. */
+const OWN_CODE = [OWN_BUILD, OWN_BUILD.replace(/dist[/\\](?=src[/\\]$)/, '')];
 
 /** Sets an event aside as late. It is no Error, since a stack trace for each would be wasted time. */
 export class Late {
@@ -44,7 +46,7 @@ function placeOf({ stack }: Error): string | undefined {
     const place = /^ {4}at (?:.* \()?((?:file:\/\/|\/|[A-Z]:\\).*:\d+:\d+)\)?$/.exec(line)?.[1];
     if (place === undefined) continue;
     const path = place.replace(/^file:\/\//, '');
-    if (!path.startsWith(OWN_CODE) && !place.startsWith(OWN_URL)) return path;
+    if (!OWN_CODE.some((own) => path.startsWith(own)) && !place.startsWith(OWN_URL)) return path;
     if (/engine[/\\](runner|[\w-]*stage|source)\.[jt]s:/.test(path)) return undefined;
   }
   return undefined;

@@ -1,5 +1,5 @@
 import { MillraceError } from '../avro/errors.js';
-import { checkPubSubName } from './checks.js';
+import { checkFunction, checkMade, checkOptions, checkPubSubName } from './checks.js';
 import { type Duration, millisecondsOf } from './duration.js';
 import type { Topic } from './endpoints.js';
 import type { Graph } from './graph.js';
@@ -38,6 +38,7 @@ export class PipelineBuilder {
   /** Reads a topic, or the files that stand in for it. */
   read<T>(name: string, from: Topic<T, unknown>): Stream<T> {
     const { graph } = this.#draft;
+    checkMade(from, 'options', 'After its name, the source of read()', "topic('orders', Order)");
     const { kind, schema, encoding, parse, options } = from;
     const { id, time, seenIds, ordered = false, subscription = `${from.name}-sub` } = options;
     const source = Object.freeze({
@@ -69,7 +70,9 @@ export class PipelineBuilder {
     from: Records<T>,
     options: Refreshing & { readonly key?: (record: T) => string; readonly single?: true } = {},
   ): SideInput {
+    checkOptions(options, 'key single refresh', `The side input "${name}"`);
     const { key, single, refresh } = options;
+    if (key) checkFunction(key, `The key of "${name}"`);
     if (key && single) {
       throw new MillraceError(`The side input "${name}" takes either key or single, not both.`);
     }

@@ -1,7 +1,7 @@
 import { MillraceError } from '../avro/errors.js';
 import type { Schema } from '../avro/schema.js';
-import { checkSchema } from './checks.js';
-import type { Combiner, Fold } from './combiners.js';
+import { checkOptions, checkSchema } from './checks.js';
+import { checkCombiner, type Combiner, type Fold } from './combiners.js';
 import { type Duration, millisecondsOf } from './duration.js';
 import type { Side } from './side-inputs.js';
 
@@ -85,6 +85,8 @@ export type StateOf<C extends Cells> = {
 };
 
 function cell<State>(base: Cell<State>, options: CellOptions<unknown>): Cell<State> {
+  const own = ['initial', 'merge'].filter((name) => name in base);
+  checkOptions(options, [...own, 'ttl', 'seed'].join(' '), `A ${base.kind} cell`);
   const { seed, ttl } = options;
   const ttlMs = ttl === undefined ? undefined : millisecondsOf(ttl, "A cell's ttl", 1);
   return Object.freeze({ ...base, seed, ttlMs });
@@ -151,5 +153,6 @@ export function combining<In, Out>(
   combiner: Combiner<In, Out>,
   options: CellOptions<Iterable<NoInfer<In>>> = {},
 ): Cell<CombiningState<In, Out>> {
+  checkCombiner(combiner, 'The combiner of a cell');
   return cell({ kind: 'combining', schema: combiner.schema, combiner }, options);
 }

@@ -1,4 +1,5 @@
 import { MillraceError } from '../avro/errors.js';
+import { show } from '../avro/mismatch.js';
 import type { Schema } from '../avro/schema.js';
 
 function matching(pattern: RegExp, rule: string): (name: string, what: string) => string {
@@ -47,6 +48,30 @@ export function checkSchema<T>(given: Schema<T>, what: string): Schema<T> {
   throw new MillraceError(
     `${what} needs a schema. Import a generated one, or write it in place: schema('long').`,
   );
+}
+
+// A pipeline runs with no build step, so no compiler need have seen the mistakes that these refuse.
+
+/** A misspelt option would be ignored without a word. `names` is separated by spaces. */
+export function checkOptions(options: object, names: string, what: string): void {
+  const known = names.split(' ');
+  const has = `It has ${known.join(', ')}.`;
+  if (typeof options !== 'object' || options === null) {
+    throw new MillraceError(`${what} takes its options in an object. ${has}`);
+  }
+  const stray = Object.keys(options).find((name) => !known.includes(name));
+  if (stray !== undefined) throw new MillraceError(`${what} has no option "${stray}". ${has}`);
+}
+
+export function checkFunction(given: unknown, what: string): void {
+  if (typeof given === 'function') return;
+  throw new MillraceError(`${what} must be a function, as in (event) => …, but is ${show(given)}.`);
+}
+
+/** For what one of our functions makes, which is known by one of its members. */
+export function checkMade(given: unknown, member: string, what: string, example: string): void {
+  if (typeof given === 'object' && given !== null && member in given) return;
+  throw new MillraceError(`${what} must be the result of a call such as ${example}.`);
 }
 
 /** The names of a record schema's fields; undefined for any other schema. */

@@ -1,6 +1,6 @@
 import { MillraceError } from '../avro/errors.js';
 import type { Schema } from '../avro/schema.js';
-import { checkCount } from './checks.js';
+import { checkCount, checkFunction, checkMade, checkOptions } from './checks.js';
 
 /**
  * A fold over events. Its functions may change the accumulator that they are given and return it.
@@ -46,10 +46,18 @@ function named<In, Accumulator, Out>(
   return Object.freeze({ ...definition, signature });
 }
 
+export function checkCombiner(given: unknown, what: string): void {
+  checkMade(given, 'signature', what, 'count()');
+}
+
 /** A combiner of your own. */
 export function combiner<In, Accumulator, Out>(
   definition: CombinerDefinition<In, Accumulator, Out>,
 ): Combiner<In, Out> {
+  checkOptions(definition, 'create add merge extract subtract schema', 'A combiner');
+  for (const part of ['create', 'add', 'merge', 'extract'] as const) {
+    checkFunction(definition[part], `A combiner's ${part}`);
+  }
   return named('custom', definition);
 }
 
@@ -72,6 +80,7 @@ export function count(): Combiner<unknown, number> {
 
 /** The sum of a number in each event. It is floating point: for money, sum whole cents. */
 export function sum<T>(amountOf: (event: T) => number): Combiner<T, number> {
+  checkFunction(amountOf, 'The amount of sum');
   return named<T, number, number>('sum', {
     create: () => 0,
     add: (total, event) => finite(total + finite(amountOf(event), 'sum'), 'sum'),
@@ -83,6 +92,7 @@ export function sum<T>(amountOf: (event: T) => number): Combiner<T, number> {
 
 /** The mean of a number in each event, or null for a pane with no events. */
 export function mean<T>(amountOf: (event: T) => number): Combiner<T, number | null> {
+  checkFunction(amountOf, 'The amount of mean');
   return named<T, readonly [total: number, events: number], number | null>('mean', {
     create: () => [0, 0],
     add: ([total, events], event) => [total + finite(amountOf(event), 'mean'), events + 1],
@@ -96,6 +106,7 @@ function extreme<T>(
   name: 'min' | 'max',
   amountOf: (event: T) => number,
 ): Combiner<T, number | null> {
+  checkFunction(amountOf, `The amount of ${name}`);
   const better = (one: number | null, other: number | null): number | null =>
     one === null || other === null ? (one ?? other) : Math[name](one, other);
   return named<T, number | null, number | null>(name, {
@@ -119,6 +130,7 @@ export function max<T>(amountOf: (event: T) => number): Combiner<T, number | nul
 /** The `n` events with the highest scores, highest first. Among equals, the first to come wins. */
 export function top<T>(n: number, scoreOf: (event: T) => number): Combiner<T, T[]> {
   checkCount(n, 'The n of top');
+  checkFunction(scoreOf, 'The score of top');
   type Ranked = (readonly [score: number, event: T])[];
   const best = (ranked: Ranked): Ranked => ranked.sort((a, b) => b[0] - a[0]).slice(0, n);
   return named<T, Ranked, T[]>('top', {

@@ -1,6 +1,14 @@
 import { MillraceError } from '../avro/errors.js';
 import type { Schema, Writable } from '../avro/schema.js';
-import { checkChoice, checkPubSubName, checkSchema, checkTableName, fieldNames } from './checks.js';
+import {
+  checkChoice,
+  checkFunction,
+  checkOptions,
+  checkPubSubName,
+  checkSchema,
+  checkTableName,
+  fieldNames,
+} from './checks.js';
 import type { Message } from './context.js';
 import type { SinkResource, TableResource, TopicResource } from './resources.js';
 import type { Records } from './side-inputs.js';
@@ -46,6 +54,13 @@ export function topic<T, Input = unknown>(
   options: TopicOptions<NoInfer<T>> = {},
 ): Topic<T, Writable<T, Input>> {
   checkPubSubName(name, 'a topic');
+  checkOptions(
+    options,
+    'encoding subscription id time ordered seenIds copyTo',
+    `The topic ${name}`,
+  );
+  if (options.id) checkFunction(options.id, `The id of the topic ${name}`);
+  if (options.time) checkFunction(options.time, `The time of the topic ${name}`);
   if (options.copyTo) checkPubSubName(options.copyTo.subscription, 'a subscription');
   return Object.freeze({
     kind: 'topic',
@@ -71,6 +86,7 @@ export function table<Row, Input>(
   } = {},
 ): Table<Writable<Row, Input>> {
   checkTableName(name, 'a table');
+  checkOptions(options, 'partitionBy clusterBy', `The table ${name}`);
   const fields = fieldNames(checkSchema(schema, `The table ${name}`));
   if (!fields) throw new MillraceError(`The table ${name} needs a schema of type "record".`);
   for (const column of [options.partitionBy, ...(options.clusterBy ?? [])]) {

@@ -1,6 +1,6 @@
 import { MillraceError } from '../avro/errors.js';
 import type { Cells } from './cells.js';
-import { checkChoice, checkName } from './checks.js';
+import { checkChoice, checkMade, checkName, checkOptions } from './checks.js';
 import type { Fold } from './combiners.js';
 import { millisecondsOf } from './duration.js';
 import type { Outlet } from './graph.js';
@@ -33,6 +33,9 @@ export function addProcess(
   windowing?: Windowing,
 ): ProcessStep {
   const { graph, retractedBy } = input;
+  const handlers = `onEvent onTimer onRetract${windowing ? ' onWindowClose' : ''}`;
+  const what = `The step "${checkName(name, 'a step')}"`;
+  checkOptions(definition, `state output order waitFor writeBack ${handlers}`, what);
   const { state = {}, output, order = 'arrival', waitFor = [] } = definition;
   if (typeof definition.onEvent !== 'function') refuse(name, 'needs an onEvent handler.');
   if (retractedBy && !definition.onRetract) {
@@ -65,7 +68,7 @@ export function addProcess(
 
 function checkCells(step: string, cells: Cells, windowing: Windowing | undefined): void {
   for (const [name, cell] of Object.entries(cells)) {
-    checkName(name, 'a cell');
+    checkMade(cell, 'ttlMs', `The cell "${checkName(name, 'a cell')}"`, "value(schema('long'))");
     if (windowing && cell.seed) {
       refuse(
         step,
@@ -90,6 +93,7 @@ export function addPaneStep(
   options: StoredOptions,
 ): Outlet {
   const { graph } = inputs[0];
+  checkOptions(options, 'writeBack', `The step "${name}"`);
   const retractedBy = inputs.find((input) => input.retractedBy)?.retractedBy;
   if (retractedBy && (typeof gather === 'string' || !gather.subtract)) {
     refuse(

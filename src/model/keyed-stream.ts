@@ -1,7 +1,7 @@
 import { MillraceError } from '../avro/errors.js';
 import type { Cells } from './cells.js';
 import { checkName } from './checks.js';
-import { type Combiner, type Fold, together } from './combiners.js';
+import { checkCombiner, type Combiner, type Fold, together } from './combiners.js';
 import type { Outlet } from './graph.js';
 import { addPaneStep, addProcess, addView } from './keyed-steps.js';
 import type {
@@ -85,7 +85,11 @@ export class WindowedStream<out T> {
   ): ResultStream<V> {
     const folds: Fold | Readonly<Record<string, Fold>> = combiners;
     if (isFold(folds)) return this.#results([], name, folds, options);
-    for (const field of Object.keys(folds)) checkName(field, 'a combiner');
+    const fields = Object.entries(folds ?? {});
+    if (fields.length === 0) checkCombiner(folds, `After its name, the combiner of combine()`);
+    for (const [field, fold] of fields) {
+      checkCombiner(fold, `The combiner ${checkName(field, 'a combiner')} of "${name}"`);
+    }
     return this.#results([], name, together(folds), options);
   }
 
@@ -142,7 +146,7 @@ export class WindowedStream<out T> {
 }
 
 function isFold(folds: Fold | Readonly<Record<string, Fold>>): folds is Fold {
-  return typeof folds.signature === 'string';
+  return typeof folds?.signature === 'string';
 }
 
 function streamsOf<O>({ graph }: Outlet, { name, tags }: ProcessStep): Streams<O> {

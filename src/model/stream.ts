@@ -1,7 +1,7 @@
 import { MillraceError } from '../avro/errors.js';
 import { schema } from '../avro/schema.js';
 import { value } from './cells.js';
-import { checkCount, fieldNames } from './checks.js';
+import { checkCount, checkFunction, checkMade, checkOptions, fieldNames } from './checks.js';
 import type { CallContext, Context } from './context.js';
 import { type Duration, millisecondsOf } from './duration.js';
 import type { Table, Topic } from './endpoints.js';
@@ -77,6 +77,8 @@ export class Stream<out T> {
     options: AsyncOptions = {},
   ): Stream<U> {
     const { graph, retractedBy } = this.#outlet;
+    checkFunction(call, 'After its name, the call of mapAsync()');
+    checkOptions(options, 'concurrency timeout retries', `The step "${name}"`);
     const step = {
       kind: 'mapAsync',
       name: graph.claim(name),
@@ -104,9 +106,12 @@ export class Stream<out T> {
         `The step "${name}" would drop the retractions from "${retractedBy}". Dedupe before that step.`,
       );
     }
+    checkOptions(options, 'id within', `The step "${name}"`);
+    checkFunction(options.id, `The id of "${name}"`);
+    const ttl = millisecondsOf(options.within, `The within of "${name}"`, 1);
     const duplicates = `${name}.duplicates`;
     return this.keyBy((event) => options.id(event) ?? '').process(name, {
-      state: { seen: value(schema<boolean>('boolean'), { ttl: options.within }) },
+      state: { seen: value(schema<boolean>('boolean'), { ttl }) },
       output: typed<T>(),
       onEvent(event, { key, state, emit, count }) {
         if (state.seen.get()) return count(duplicates);
@@ -138,6 +143,7 @@ export class Stream<out T> {
 
   #apply(kind: FunctionStep['kind'], apply: (event: T, context: Context) => unknown): Outlet {
     const { graph, retractedBy } = this.#outlet;
+    checkFunction(apply, `The argument of ${kind}()`);
     const inputs = graph.edgesOf([this.#outlet]);
     return graph.add({ kind, name: graph.nameFor(kind), inputs, apply }, retractedBy);
   }
@@ -151,6 +157,7 @@ export class Stream<out T> {
 }
 
 function sinkOf<Read>(name: string, to: Table | Topic<Read, unknown>): SinkResource {
+  checkMade(to, 'name', `What "${name}" writes to`, "table('dataset.table', Row)");
   if (to.kind === 'table') return Object.freeze({ name, to });
   const { kind, schema: format, encoding, options } = to;
   if (!format) {

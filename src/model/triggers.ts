@@ -1,5 +1,5 @@
 import { MillraceError } from '../avro/errors.js';
-import { checkCount } from './checks.js';
+import { checkCount, checkMade, checkOptions } from './checks.js';
 import { type Duration, formatDuration, millisecondsOf } from './duration.js';
 
 /** Says when a window gives a pane. Made by `afterWatermark`, `afterCount` and their kin. */
@@ -17,7 +17,13 @@ export type Trigger =
 export function afterWatermark(
   firings: { readonly early?: Trigger; readonly late?: Trigger } = {},
 ): Trigger {
-  return Object.freeze({ kind: 'afterWatermark', early: firings.early, late: firings.late });
+  checkOptions(firings, 'early late', 'afterWatermark()');
+  const { early, late } = firings;
+  return Object.freeze({
+    kind: 'afterWatermark',
+    early: early && checkTrigger(early),
+    late: late && checkTrigger(late),
+  });
 }
 
 /** Fires once, when the pane has `count` events. */
@@ -33,7 +39,7 @@ export function afterProcessingTime(delay: Duration): Trigger {
 
 /** Starts `trigger` afresh each time that it has fired. */
 export function repeatedly(trigger: Trigger): Trigger {
-  return Object.freeze({ kind: 'repeatedly', trigger });
+  return Object.freeze({ kind: 'repeatedly', trigger: checkTrigger(trigger) });
 }
 
 /** Fires as soon as one of the triggers would. */
@@ -48,7 +54,12 @@ export function allOf(...triggers: readonly [Trigger, ...Trigger[]]): Trigger {
 
 function several(kind: 'anyOf' | 'allOf', triggers: readonly Trigger[]): Trigger {
   if (triggers.length === 0) throw new MillraceError(`${kind} needs at least one trigger.`);
-  return Object.freeze({ kind, triggers: Object.freeze(triggers) });
+  return Object.freeze({ kind, triggers: Object.freeze(triggers.map(checkTrigger)) });
+}
+
+export function checkTrigger(trigger: Trigger): Trigger {
+  checkMade(trigger, 'kind', 'A trigger', "afterProcessingTime('10s')");
+  return trigger;
 }
 
 /** Whether a trigger could fire for the last time while its window still takes events. */

@@ -1,7 +1,13 @@
 import { MillraceError } from '../avro/errors.js';
-import { checkChoice } from './checks.js';
+import { checkChoice, checkMade, checkOptions } from './checks.js';
 import { type Duration, millisecondsOf } from './duration.js';
-import { afterWatermark, formatTrigger, mayFinish, type Trigger } from './triggers.js';
+import {
+  afterWatermark,
+  checkTrigger,
+  formatTrigger,
+  mayFinish,
+  type Trigger,
+} from './triggers.js';
 import type { Window, Windows } from './windows.js';
 
 const MODES = ['discarding', 'accumulating', 'retracting'] as const;
@@ -56,7 +62,9 @@ export interface Windowing {
 }
 
 export function windowingOf(windows: Windowing['windows'], options: WindowOptions): Windowing {
-  const trigger = options.trigger ?? afterWatermark();
+  checkMade(windows, 'assign', 'The first argument of window()', "fixed('1m')");
+  checkOptions(options, 'trigger allowedLateness mode paneTime', 'window()');
+  const trigger = checkTrigger(options.trigger ?? afterWatermark());
   if (mayFinish(trigger)) {
     const text = formatTrigger(trigger);
     throw new MillraceError(

@@ -1,5 +1,5 @@
 import { MillraceError } from '../avro/errors.js';
-import { checkName } from './checks.js';
+import { checkFunction, checkName, checkOptions } from './checks.js';
 import { type Duration, formatDuration, millisecondsOf } from './duration.js';
 
 /** Times are epoch milliseconds within ±`MAX_TIME`, the range of a JavaScript Date. */
@@ -31,6 +31,7 @@ const shifted = (offset: number): string => (offset ? `, offset ${formatDuration
 
 /** Back-to-back windows of one size. They start at multiples of `size` since 1970 UTC, plus `offset`. */
 export function fixed(size: Duration, options: { readonly offset?: Duration } = {}): Windows {
+  checkOptions(options, 'offset', 'fixed()');
   const length = millisecondsOf(size, 'The size of fixed windows', 1);
   const offset = millisecondsOf(options.offset ?? 0, 'The offset of fixed windows') % length;
   const description = `fixed(${formatDuration(length)}${shifted(offset)})`;
@@ -50,6 +51,7 @@ export function sliding(
   size: Duration,
   options: { readonly every: Duration; readonly offset?: Duration },
 ): Windows {
+  checkOptions(options, 'every offset', 'sliding()');
   const length = millisecondsOf(size, 'The size of sliding windows', 1);
   const period = millisecondsOf(options.every, 'The period of sliding windows', 1);
   const offset = millisecondsOf(options.offset ?? 0, 'The offset of sliding windows') % period;
@@ -110,6 +112,8 @@ export function customWindows<T = unknown>(
   assign: (time: number, event: T) => readonly Window[],
   options: { readonly merging?: boolean } = {},
 ): Windows<T> {
+  checkOptions(options, 'merging', 'customWindows()');
+  checkFunction(assign, 'The second argument of customWindows()');
   const merging = options.merging ?? false;
   const description = `custom(${checkName(name, 'a window function')}${merging ? ', merging' : ''})`;
   return Object.freeze({ description, signature: description, merging, assign });

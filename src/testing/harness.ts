@@ -3,6 +3,7 @@ import { parseTime } from '../avro/time.js';
 import type { DeadLetter } from '../engine/input.js';
 import { describeKey, type KeyDescription } from '../engine/inspect.js';
 import type { Metrics } from '../engine/protocol.js';
+import { checkOptions } from '../model/checks.js';
 import { type Duration, millisecondsOf } from '../model/duration.js';
 import type { Log } from '../model/log.js';
 import type { ParameterValues } from '../model/parameters.js';
@@ -65,6 +66,7 @@ export class PipelineTest {
   #sent = 0;
 
   constructor(pipeline: Pipeline, options: TestOptions) {
+    checkOptions(options, 'params sideInputs now log', 'testPipeline()');
     const plan = withTaps(planOf(pipeline, options.params));
     this.#pipeline = pipeline;
     this.#params = options.params;

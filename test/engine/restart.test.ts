@@ -133,34 +133,36 @@ const once: fc.Arbitrary<Trigger> = fc.constantFrom(
 );
 const perhaps = <T>(arbitrary: fc.Arbitrary<T>) =>
   fc.option(arbitrary, { nil: undefined, freq: 3 });
-const windowing = fc.record({
-  windows: fc.constantFrom(
-    fixed(10),
-    sliding(10, { every: 4 }),
-    sessions(8),
-    sessions(4),
-    globalWindow(),
-  ),
-  trigger: fc.oneof(
-    once.map(repeatedly),
-    fc.record({ early: perhaps(once), late: perhaps(once) }).map(afterWatermark),
-  ),
-  allowedLateness: fc.constantFrom(0, 5, 30),
-  mode: fc.constantFrom('discarding', 'accumulating', 'retracting'),
-  paneTime: fc.constantFrom('end', 'earliest', 'latest'),
-});
+const windowing = fc
+  .record({
+    windows: fc.constantFrom(
+      fixed(10),
+      sliding(10, { every: 4 }),
+      sessions(8),
+      sessions(4),
+      globalWindow(),
+    ),
+    trigger: fc.oneof(
+      once.map(repeatedly),
+      fc.record({ early: perhaps(once), late: perhaps(once) }).map(afterWatermark),
+    ),
+    allowedLateness: fc.constantFrom(0, 5, 30),
+    mode: fc.constantFrom('discarding', 'accumulating', 'retracting'),
+    paneTime: fc.constantFrom('end', 'earliest', 'latest'),
+  })
+  .map(({ windows, ...options }) => [windows, options] as const);
 
 describe('batching, eviction and a restart from encoded state, at any point, change nothing', () => {
   it('for a combine that feeds another', () => {
     holdsFor(fc.tuple(windowing, windowing), (events, [first, second]) => {
       byKey(events)
-        .window(first.windows, first)
+        .window(...first)
         .combine(
           'first',
           sum(({ n }) => n),
         )
         .keyBy(({ key }) => key)
-        .window(second.windows, second)
+        .window(...second)
         .combine(
           'second',
           sum(({ value }) => value),
@@ -169,9 +171,11 @@ describe('batching, eviction and a restart from encoded state, at any point, cha
   });
 
   it('for a join', () => {
-    holdsFor(windowing, (events, options) => {
+    holdsFor(windowing, (events, choice) => {
       const odd = byKey(events.filter(({ n }) => n % 2 === 1));
-      byKey(events).window(options.windows, options).join('join', odd);
+      byKey(events)
+        .window(...choice)
+        .join('join', odd);
     });
   });
 
