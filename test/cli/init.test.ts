@@ -45,8 +45,8 @@ it("builds the project around a user's own export, and keeps the flags that it n
 });
 
 it('does not take a birthday for the time of an event', async () => {
-  const workspace = new Workspace().write({ 'a.csv': 'user,born\nada,1970-02-01\n' });
-  await workspace.millrace('init', 'shop', '--from', 'a.csv');
+  const workspace = new Workspace().write({ 'Ä.csv': 'user,born\nada,1970-02-01\n' });
+  await workspace.millrace('init', 'shop', '--from', 'Ä.csv');
   expect(workspace.read('shop/pipelines/a.ts')).toContain('event.user');
   expect(workspace.read('shop/pipelines/a.ts')).not.toContain('event.born');
 });

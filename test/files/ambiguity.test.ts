@@ -19,6 +19,11 @@ const times = async (cells, options?) =>
     typeof at === 'number' ? new Date(at).toISOString().slice(0, 16) : at,
   );
 
+it('takes 20260115 for a date, unless it stands among epoch numbers', async () => {
+  expect(await times(['20260115', '19970201'])).toEqual(['2026-01-15T00:00', '1997-02-01T00:00']);
+  expect((await times(['20260115', '0', '60000']))[0]).toBe('1970-01-01T05:37');
+});
+
 describe('numbers', () => {
   it('refuses 1.234 where nothing shows what it means, until told', async () => {
     expect(await refusal('id;price\na;7\nb;1.234', Priced)).toMatch(

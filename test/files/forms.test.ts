@@ -162,6 +162,7 @@ const FORMS = {
   'names of months': {
     time: clock('en-US', 'America/New_York', { dateStyle: 'medium', timeStyle: 'long' }),
   },
+  'times in digits alone': { time: (time) => iso(time).replace(/\D/g, '').slice(0, 14) },
   'HTTP dates': { time: (time) => new Date(time).toUTCString() },
 };
 

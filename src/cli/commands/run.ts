@@ -147,6 +147,9 @@ async function run(pipeline: string, options: Options, command: Command): Promis
   if (deadLetters.count > 0 && !isCollected) note(deadLetters.describe(globals, pipeline));
   if (interrupted) note('Stopped early. Run the same command to go on from here.');
   else if (options.input !== undefined && counts.read === 0) {
-    note('Nothing was new: the input is empty, or an earlier run has read it.');
+    note(
+      'Nothing was new: the input is empty, or an earlier run has read it. ' +
+        'To read it again with other code or parameters, add --namespace NAME.',
+    );
   }
 }

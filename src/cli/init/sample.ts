@@ -3,6 +3,7 @@ import { basename, resolve } from 'node:path';
 import { MillraceError } from '../../avro/errors.js';
 import { type AvroDefinition, schema } from '../../avro/schema.js';
 import { proposeSchema } from '../../local/files/infer.js';
+import { withoutAccents } from '../../local/files/names.js';
 import { openFile } from '../../local/files/open.js';
 import type { FileOptions } from '../../local/files/options.js';
 import type { InputFile } from '../../worker/ports/files.js';
@@ -72,7 +73,7 @@ export function bundledSample(): Sample {
 
 function nameFor(path: string): string {
   const words =
-    basename(path)
+    withoutAccents(basename(path))
       .replace(/\..*/, '')
       .toLowerCase()
       .match(/[a-z][a-z\d]*/g) ?? [];
@@ -123,7 +124,10 @@ export async function sampleFrom(path: string, given: FileOptions): Promise<Samp
   const place =
     statSync(path).size > LARGEST_COPY_BYTES
       ? { path: resolve(path) }
-      : { path: `data/${basename(path).replace(/[^\w.-]+/g, '-')}`, content: { copyOf: path } };
+      : {
+          path: `data/${withoutAccents(basename(path)).replace(/[^\w.-]+/g, '-')}`,
+          content: { copyOf: path },
+        };
   // Totals by an event's own id would each have one event.
   const key = proposal.key === proposal.id ? undefined : proposal.key;
   // A birthday or a due date is not when the event happened.

@@ -4,7 +4,7 @@ import { plainNumber } from './numbers.js';
 import type { DateOrder, DecimalMark, FileOptions } from './options.js';
 import { show } from '../../avro/mismatch.js';
 import { Survey, type Question } from './survey.js';
-import { dependsOnOrder, plainDate, usualOrder } from './times.js';
+import { dependsOnOrder, plainDate, punctuated, usualOrder } from './times.js';
 import { zoneOf, type Zone } from './zones.js';
 
 /** A file that raises no question in this many rows is not read to its end for an answer. */
@@ -36,6 +36,8 @@ export interface Dialect {
   readonly markQuestion: Question<DecimalMark>;
   readonly order: DateOrder | undefined;
   readonly zone: Zone;
+  /** Whether its times are mostly such as 20260115, and so are not epoch numbers. */
+  readonly allDigits: boolean;
 }
 
 export type Syntax = 'json' | 'commas' | 'other delimiter';
@@ -56,6 +58,8 @@ export class DialectSurvey {
   private readonly times: ReadonlySet<Field>;
   /** Time columns that have been empty so far. */
   private readonly unseenTimes: Set<Field>;
+  /** For each time column, how many more of its values are such as 20260115 than are not. */
+  private readonly digitLeads = new Map<Field, number>();
 
   constructor(
     private readonly file: string,
@@ -74,10 +78,11 @@ export class DialectSurvey {
   see(field: Field, text: string, line: number): void {
     if (text === '') return;
     if (this.numbers.has(field) && !this.options.decimalMark) this.marks.see(field, text, line);
-    if (this.times.has(field) && !this.options.dateOrder) {
-      this.unseenTimes.delete(field);
-      if (dependsOnOrder(text)) this.orders.see(field, text, line);
-    }
+    if (!this.times.has(field)) return;
+    const lead = this.digitLeads.get(field) ?? 0;
+    this.digitLeads.set(field, lead + (punctuated(text) === text ? -1 : 1));
+    this.unseenTimes.delete(field);
+    if (!this.options.dateOrder && dependsOnOrder(text)) this.orders.see(field, text, line);
   }
 
   /** Whether the rest of the file, after this many rows, need not be looked at. */
@@ -105,6 +110,7 @@ export class DialectSurvey {
       order: options.dateOrder ?? this.orders.answer(file, field),
       markQuestion,
       zone,
+      allDigits: (this.digitLeads.get(field) ?? 0) > 0,
     };
   }
 

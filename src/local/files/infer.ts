@@ -3,7 +3,7 @@ import { schema, typeOf, type AvroDefinition } from '../../avro/schema.js';
 import { isOptional, withoutNull, type AvroType, type Field } from '../../avro/types.js';
 import { sampleOf, type Sample } from './infer-sample.js';
 import { AMOUNT_NAME, TIME_NAME, pascalCase, proposeField, unique } from './infer-types.js';
-import { NameMatcher, essence } from './names.js';
+import { NameMatcher, essence, withoutAccents } from './names.js';
 import type { FileOptions } from './options.js';
 
 const OWNER_NAME =
@@ -67,10 +67,7 @@ function recordFor(name: string, { columns, marks }: Sample, { map }: FileOption
 }
 
 function fieldNameFor(header: string, index: number): string {
-  const name = header
-    .normalize('NFKD')
-    .replace(/\p{M}/gu, '')
-    .replaceAll('ß', 'ss')
+  const name = withoutAccents(header)
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
     .toLowerCase()
     .replace(/[^a-z\d]+/g, '_')

@@ -11,6 +11,10 @@ export function essence(name: string): string {
     .replace(/[^\p{L}\p{N}]/gu, '');
 }
 
+export function withoutAccents(name: string): string {
+  return name.normalize('NFKD').replace(/\p{M}/gu, '').replaceAll('ß', 'ss');
+}
+
 /** A unit or a remark at the end of a header, as in `Price (USD)`. */
 const REMARK = /[([][^()[\]]*[)\]]$/;
 

@@ -32,6 +32,7 @@ const ZONE_HOURS = new Map(
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+/i;
 const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)(?!\d)/;
 const COMPACT = /^(\d{4})(\d\d)(\d\d)(?=T)/;
+const ALL_DIGITS = /^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(\d{6})?$/;
 /** With dashes, 26-01-15 may as well start with its year. */
 const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4}|(?<!-)\d\d)(?!\d)/;
 const DAY_THEN_NAME =
@@ -51,6 +52,12 @@ interface Day {
 /** Whether a time starts with a date such as 01/02/2026, whose order has to be known. */
 export function dependsOnOrder(text: string): boolean {
   return YEAR_LAST.test(text.replace(WEEKDAY, ''));
+}
+
+/** `20260115` or `20260115100000` with separators, which tell it from an epoch number. Other text stays. */
+export function punctuated(text: string): string {
+  const [, year, month, day, clock] = ALL_DIGITS.exec(text) ?? [];
+  return year === undefined ? text : `${year}-${month}-${day}${clock ? `T${clock}` : ''}`;
 }
 
 /** Dates with dots put the day first, wherever they are written. */

@@ -5,7 +5,7 @@ import { millisToMicros, parseTime } from '../../avro/time.js';
 import { isScalar, reachableFrom, withoutNull, type AvroType } from '../../avro/types.js';
 import { show } from '../../avro/mismatch.js';
 import { ambiguity, type Question } from './survey.js';
-import { dependsOnOrder, instantOf, plainDate } from './times.js';
+import { dependsOnOrder, instantOf, plainDate, punctuated } from './times.js';
 
 /** Turns text as people write it into the plain JSON that a codec reads. */
 export type TextReader = (text: string) => unknown;
@@ -47,6 +47,10 @@ function scalarReader(name: string, type: AvroType, dialect: Dialect): TextReade
       ? refuse(text, 'has lost digits in a spreadsheet. Export the column as text.')
       : text;
 
+  if (dialect.allDigits) {
+    const read = scalarReader(name, type, { ...dialect, allDigits: false });
+    return read && ((text) => read(punctuated(text)));
+  }
   const { mark, markQuestion, order, zone } = dialect;
   const notNumber = `is not a number${mark === ',' ? ' with a decimal comma' : ''}.`;
   const number = (text: string): string =>
