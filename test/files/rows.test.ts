@@ -38,6 +38,14 @@ describe('a row', () => {
     ]);
   });
 
+  it('is numbered in plain digits, also after a skip', async () => {
+    const file = await openFile(save('x\n'.repeat(2101)), undefined);
+    const ids = Array.from({ length: 2101 }, (_, i) => `${file.hash}:${i + 1}`);
+    for (const skip of [0, 2050]) {
+      expect((await rowsOf(file, skip)).map(({ id }) => id)).toEqual(ids.slice(skip));
+    }
+  });
+
   it('is a raw line where there is no schema', async () => {
     expect(await read('a,"b\r\n\n  c \n', undefined)).toMatchObject([
       { payload: 'a,"b', line: 1, encoding: 'json', problem: undefined },

@@ -1,5 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { MillraceError } from '../../avro/errors.js';
+import { PIECE_BYTES } from './limits.js';
 
 /** A file may have this many runs of bad bytes and still pass for damaged UTF-8. */
 const FEW_BAD_RUNS = 5;
@@ -106,9 +107,11 @@ export async function* decode(
   const decoder = /^utf-?8$/i.test(encoding) ? utf8Decoder() : await libraryDecoder(encoding);
   let started = false;
   for await (const chunk of chunks) {
-    const text = decoder.write(chunk);
-    yield started ? text : text.replace(/^\ufeff/, '');
-    started ||= text !== '';
+    for (let at = 0; at < chunk.length; at += PIECE_BYTES) {
+      const text = decoder.write(chunk.subarray(at, at + PIECE_BYTES));
+      yield started ? text : text.replace(/^\ufeff/, '');
+      started ||= text !== '';
+    }
   }
   yield decoder.end() ?? '';
 }

@@ -14,4 +14,6 @@ export const MAX_BLOCK_BYTES = 128 * 1024 * 1024;
 export const HEAD_LINES = 100;
 
 export const CHUNK_BYTES = 256 * 1024;
+/** Text is cut into rows this much at a time, so that a batch is garbage before it is ever copied. */
+export const PIECE_BYTES = 64 * 1024;
 export const BATCH_ROWS = 4096;

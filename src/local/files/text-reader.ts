@@ -52,7 +52,7 @@ function rowReader<Row extends RawRow>(
   splitter: () => Splitter<Row>,
   recordOf: ((row: Row) => unknown) | undefined,
 ): RowReader {
-  const idPrefix = `${hash}:`;
+  const idOf = numbered(`${hash}:`);
   const inputOf = (row: Row, number: number): Input => {
     const { text, line, flaw } = row;
     let record: unknown;
@@ -63,7 +63,7 @@ function rowReader<Row extends RawRow>(
       problem = problemOf(error);
     }
     return {
-      id: idPrefix + number,
+      id: idOf(number),
       origin: path,
       payload: flaw !== undefined && isDamaged(text) ? originalBytes(text) : text,
       encoding: recordOf || flaw !== undefined ? 'decoded' : 'json',
@@ -80,5 +80,21 @@ function rowReader<Row extends RawRow>(
       for (const row of rows) if (++count > skip) inputs.push(inputOf(row, count));
       if (inputs.length > 0) yield inputs;
     }
+  };
+}
+
+const THREE_DIGITS = Array.from({ length: 1000 }, (_, number) => String(number).padStart(3, '0'));
+
+/** Gives `prefix + number`. Turning a number into text is slow, so that is done once in a thousand. */
+function numbered(prefix: string): (number: number) => string {
+  let thousands = 0;
+  let start = prefix;
+  return (number) => {
+    if (number < 1000) return prefix + number;
+    if (Math.floor(number / 1000) !== thousands) {
+      thousands = Math.floor(number / 1000);
+      start = prefix + thousands;
+    }
+    return start + THREE_DIGITS[number % 1000];
   };
 }

@@ -170,6 +170,6 @@ function parsed(text: string): unknown {
 }
 
 /** V8's substrings keep their whole source alive, so each stored key would pin a chunk of the file. */
-function detached(text: string): string {
+export function detached(text: string): string {
   return text.length < 13 ? text : ` ${text}`.slice(1);
 }
