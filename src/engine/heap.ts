@@ -1,57 +1,82 @@
-/** A binary heap whose items know their place in it, so that any of them can be moved or removed. */
+/**
+ * A binary heap, earliest first, whose items know their place in it, so that any of them can be moved
+ * or removed. The times lie side by side, since visiting an item for its own would miss the cache.
+ */
 export class Heap<T extends { position: number }> {
   #items: T[] = [];
-  readonly #before: (one: T, other: T) => boolean;
+  #times: number[] = [];
+  readonly #winsTie: (one: T, other: T) => boolean;
 
-  constructor(before: (one: T, other: T) => boolean) {
-    this.#before = before;
+  constructor(winsTie: (one: T, other: T) => boolean) {
+    this.#winsTie = winsTie;
   }
 
   get first(): T | undefined {
     return this.#items[0];
   }
 
-  add(item: T): void {
+  /** Infinity if it is empty. */
+  get firstTime(): number {
+    return this.#items.length > 0 ? (this.#times[0] as number) : Infinity;
+  }
+
+  timeOf(item: T): number {
+    return this.#times[item.position] as number;
+  }
+
+  add(item: T, time: number): void {
     item.position = this.#items.length;
     // Most heaps hold one item, and a first push would make room for 17.
-    if (item.position === 0) this.#items = [item];
-    else this.#items.push(item);
-    this.reorder(item);
+    if (item.position === 0) {
+      this.#items = [item];
+      this.#times = [time];
+      return;
+    }
+    this.#items.push(item);
+    this.#times.push(time);
+    this.move(item, time);
   }
 
   remove(item: T): void {
-    const last = this.#items.pop();
-    if (last !== undefined && last !== item) {
-      this.#place(last, item.position);
-      this.reorder(last);
+    const last = this.#items.pop() as T;
+    const time = this.#times.pop() as number;
+    if (last !== item) {
+      last.position = item.position;
+      this.move(last, time);
     }
     item.position = -1;
   }
 
-  /** Moves an item whose priority has changed. */
-  reorder(item: T): void {
+  move(item: T, time: number): void {
     const items = this.#items;
+    const times = this.#times;
     let at = item.position;
     while (at > 0) {
-      const parent = items[(at - 1) >> 1] as T;
-      if (!this.#before(item, parent)) break;
-      this.#place(parent, at);
-      at = (at - 1) >> 1;
+      const parent = (at - 1) >> 1;
+      if (this.#precedes(parent, item, time)) break;
+      this.#place(items[parent] as T, times[parent] as number, at);
+      at = parent;
     }
     for (let left = at * 2 + 1; left < items.length; left = at * 2 + 1) {
-      const hasRight = left + 1 < items.length;
-      const next =
-        hasRight && this.#before(items[left + 1] as T, items[left] as T) ? left + 1 : left;
-      const child = items[next] as T;
-      if (!this.#before(child, item)) break;
-      this.#place(child, at);
-      at = next;
+      const right = left + 1;
+      const goesRight =
+        right < items.length && this.#precedes(right, items[left] as T, times[left] as number);
+      const child = goesRight ? right : left;
+      if (!this.#precedes(child, item, time)) break;
+      this.#place(items[child] as T, times[child] as number, at);
+      at = child;
     }
-    this.#place(item, at);
+    this.#place(item, time, at);
   }
 
-  #place(item: T, position: number): void {
+  #precedes(position: number, other: T, otherTime: number): boolean {
+    const time = this.#times[position] as number;
+    return time === otherTime ? this.#winsTie(this.#items[position] as T, other) : time < otherTime;
+  }
+
+  #place(item: T, time: number, position: number): void {
     this.#items[position] = item;
+    this.#times[position] = time;
     item.position = position;
   }
 }

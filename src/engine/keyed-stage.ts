@@ -115,7 +115,7 @@ export class KeyedStage implements Stage {
     if (this.isFollowed && hold.needsKeys(progress.watermark)) {
       return { kind: 'marks', step: this.name, mark: 'hold' };
     }
-    this.output = Math.min(progress.watermark, hold.earliest()?.notBefore ?? Infinity);
+    this.output = Math.min(progress.watermark, hold.earliestTime());
     return undefined;
   }
 
@@ -138,7 +138,7 @@ export class KeyedStage implements Stage {
 
   nextWake(): number {
     const { processing } = this.store.schedules;
-    return Math.min(processing.unloadedFrom, processing.earliest()?.notBefore ?? Infinity);
+    return Math.min(processing.unloadedFrom, processing.earliestTime());
   }
 
   #earliest(mark: MarkKind, limit: number): Due | Need | undefined {

@@ -56,8 +56,9 @@ export class KeyState {
 
   readonly #store: KeyStore;
   #root = NO_SCOPE;
+  /** Its windows' scopes, once it has had two at a time. Most keys never do. */
   #scopes: Map<number, Scope> | undefined;
-  /** The window's scope that was used last, since a handler asks for its own again and again. */
+  /** The only window's scope, or the one used last: a handler asks for its own again and again. */
   #recentId = ROOT;
   #recent = NO_SCOPE;
   #nextScope = ROOT + 1;
@@ -93,9 +94,11 @@ export class KeyState {
   /** For reading only. */
   scope(id: number): Scope {
     if (id === ROOT) return this.#root;
-    if (id !== this.#recentId) this.#recent = this.#scopes?.get(id) ?? NO_SCOPE;
+    if (id === this.#recentId) return this.#recent;
+    const scope = this.#scopes?.get(id);
+    if (!scope) return NO_SCOPE;
     this.#recentId = id;
-    return this.#recent;
+    return (this.#recent = scope);
   }
 
   newScope(): number {
@@ -228,7 +231,7 @@ export class KeyState {
     if (!entry.live) return this.#link(entry);
     if (mark === undefined || !dueMoves) return;
     const agenda = this.#agendaFor(mark);
-    agenda.reorder(entry);
+    agenda.move(entry, due);
     this.#store.schedules[mark].note(agenda, due);
   }
 
@@ -240,7 +243,7 @@ export class KeyState {
     // So no event finds a window that a replay has brought back for a moment, which has no mark.
     if (mark === undefined) return;
     const agenda = this.#agendaFor(mark);
-    agenda.add(entry);
+    agenda.add(entry, entry.due);
     this.#store.schedules[mark].note(agenda, entry.due);
     if (entry.shelf.kind === 'window') this.windows.add(entry);
   }
@@ -250,7 +253,11 @@ export class KeyState {
     entry.live = false;
     this.bytes -= entry.size;
     scope.delete(entry);
-    if (scope.size === 0 && this.#scopes?.delete(entry.scope)) this.#recentId = ROOT;
+    if (scope.size === 0 && entry.scope !== ROOT) {
+      this.#scopes?.delete(entry.scope);
+      this.#recentId = ROOT;
+      this.#recent = NO_SCOPE;
+    }
     if (entry.mark === undefined) return;
     this.agenda(entry.mark)?.remove(entry);
     if (entry.shelf.kind === 'window') this.windows.remove(entry);
@@ -267,7 +274,9 @@ export class KeyState {
     if (known !== NO_SCOPE) return known;
     const scope = new Scope(this.#store.shelves.all.length);
     if (id === ROOT) return (this.#root = scope);
-    (this.#scopes ??= new Map()).set(id, scope);
+    if (this.#recentId !== ROOT) this.#scopes ??= new Map([[this.#recentId, this.#recent]]);
+    this.#scopes?.set(id, scope);
+    this.#recentId = id;
     this.#nextScope = Math.max(this.#nextScope, id + 1);
     return (this.#recent = scope);
   }
