@@ -2,8 +2,8 @@ import { codecOf } from '../dist/src/avro/codec.js';
 import { columnsOf } from '../dist/src/avro/columns.js';
 
 /**
- * The part of a warehouse that a worker on new state uses. It decodes each row that is delivered to
- * `table`, adds it to the checksum, and keeps nothing.
+ * The part of a warehouse that a worker on new state uses. From each row that is delivered to
+ * `table` it decodes the checksum's fields, adds them up, and keeps nothing.
  */
 export class CountingWarehouse {
   rows = 0;
@@ -11,13 +11,13 @@ export class CountingWarehouse {
   /** By `performance.now()`. */
   lastRowAt = undefined;
   #table;
-  #checksumOf;
+  #checksum;
   #tables = new Map();
   #streamLengths = new Map();
 
-  constructor(table, checksumOf) {
+  constructor(table, checksum) {
     this.#table = table;
-    this.#checksumOf = checksumOf;
+    this.#checksum = checksum;
   }
 
   async provision(table) {
@@ -40,8 +40,8 @@ export class CountingWarehouse {
     if (offset < length) return { kind: 'stored' };
     this.#streamLengths.set(stream, length + rows.length);
     if (table.name === this.#table.name) {
-      const { decode } = codecOf(table.schema);
-      for (const row of rows) this.checksum += this.#checksumOf(decode(row));
+      const { decode } = codecOf(this.#checksum.fields);
+      for (const row of rows) this.checksum += this.#checksum.of(decode(row, table.schema));
       this.rows += rows.length;
       this.lastRowAt = performance.now();
     }

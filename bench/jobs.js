@@ -110,6 +110,21 @@ const visits = pipeline('sessions', (p) => {
 });
 
 export const JOBS = new Map([
-  ['totals', { pipeline: totals, checksumOf: (row) => row.price_cents }],
-  ['sessions', { pipeline: visits, checksumOf: (row) => row.end - row.start + row.count }],
+  [
+    'totals',
+    {
+      pipeline: totals,
+      checksum: { fields: record('Total', { price_cents: 'long' }), of: (row) => row.price_cents },
+    },
+  ],
+  [
+    'sessions',
+    {
+      pipeline: visits,
+      checksum: {
+        fields: record('Session', { count: 'long', start: TIME, end: TIME }),
+        of: (row) => row.end - row.start + row.count,
+      },
+    },
+  ],
 ]);

@@ -1,3 +1,4 @@
+import { tuneGarbageCollector } from '../dist/src/cli/v8-flags.js';
 import { openFile } from '../dist/src/local/files/open.js';
 import { openLmdbStore } from '../dist/src/local/lmdb-store.js';
 import { planOf } from '../dist/src/model/plan.js';
@@ -14,11 +15,11 @@ const ignore = () => {};
 const log = { debug: ignore, info: ignore, warn: console.error, error: console.error };
 
 /** Runs a job on a file as `millrace run` does, but for the sink. Its journal goes in `dataDir`. */
-export async function runJob({ pipeline, checksumOf }, path, dataDir) {
+export async function runJob({ pipeline, checksum: rule }, path, dataDir) {
   const plan = planOf(pipeline);
   const [source] = plan.sources;
   const [{ to: table }] = plan.sinks;
-  const warehouse = new CountingWarehouse(table, checksumOf);
+  const warehouse = new CountingWarehouse(table, rule);
   await warehouse.provision(table);
   await warehouse.provision(DEAD_LETTER_TABLE);
   const store = openLmdbStore(dataDir, { pipeline: plan.name });
@@ -27,6 +28,7 @@ export async function runJob({ pipeline, checksumOf }, path, dataDir) {
   const startedAt = performance.now();
   const file = await openFile(path, source.topic.schema);
   let firstReason;
+  tuneGarbageCollector();
   const worker = new Worker({
     plan,
     services: { store, warehouse, openFile, clock: systemClock, log },

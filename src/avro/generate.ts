@@ -7,7 +7,7 @@ import { checkObject } from './values.js';
  * Builds one function from source. Records and arrays are built this way: code of its own gives each
  * field a property access and a call that V8 can inline, where a shared loop would look both up each time.
  *
- * Nothing from a schema enters the source but field names, through `literal`. All else goes by `refer`.
+ * Nothing from a schema or a file enters the source but names, through `literal`. All else goes by `refer`.
  */
 export class FunctionSource {
   readonly #references: unknown[] = [];

@@ -6,6 +6,7 @@ import { counted } from './output/words.js';
 import type { HealthAddress } from './production/health.js';
 import { logHeartbeats } from './production/heartbeat.js';
 import { stopSignal } from './signals.js';
+import { tuneGarbageCollector } from './v8-flags.js';
 import { startWatchdog } from './watchdog.js';
 
 /** Just under the promised 8 s, which leaves room within Cloud Run's 10. */
@@ -31,6 +32,7 @@ export async function supervise(
   handlerTimeoutMs: number,
   { health, heartbeats }: Watchers = {},
 ): Promise<Outcome> {
+  tuneGarbageCollector();
   const watchdog = startWatchdog(handlerTimeoutMs);
   const deadLetters = new DeadLetterReport();
   const { plan, files, services } = options;

@@ -24,6 +24,13 @@ const CROWDED_SHARE = 0.9;
 const EARLY_SHARE = 0.75;
 /** At a steady rate, a key's fading count settles at its events in this time. */
 const BUSY_MS = 60_000;
+/** Ranking visits every key and holds up a commit, so a large cache is ranked less often. */
+const RANKED_KEYS_A_SECOND = 10_000;
+
+interface Ranking {
+  readonly largestKeys: KeyFigures[];
+  readonly busiestKeys: KeyFigures[];
+}
 
 /** The keys that the engine holds, each with its committed image. Only a written-back key may leave. */
 export class KeyCache implements Holder {
@@ -33,6 +40,7 @@ export class KeyCache implements Holder {
   private readonly all = { keys: 0, bytes: 0 };
   private readonly dirty = { keys: 0, bytes: 0 };
   private fadedAt: number;
+  private ranking: Ranking = { largestKeys: [], busiestKeys: [] };
 
   constructor(
     private readonly context: Context,
@@ -149,8 +157,10 @@ export class KeyCache implements Holder {
   }
 
   /** The largest and the busiest of the keys in memory. */
-  leaders(): { largestKeys: KeyFigures[]; busiestKeys: KeyFigures[] } {
+  leaders(): Ranking {
     const now = this.context.clock.now();
+    if (Math.abs(now - this.fadedAt) < Math.floor(this.all.keys / RANKED_KEYS_A_SECOND) * 1000)
+      return this.ranking;
     const fading = Math.exp(Math.min(this.fadedAt - now, 0) / BUSY_MS);
     this.fadedAt = now;
     const [largest, busiest] = [new Leaders(), new Leaders()];
@@ -162,7 +172,7 @@ export class KeyCache implements Holder {
         cached.events *= fading;
       }
     }
-    return { largestKeys: largest.list(), busiestKeys: busiest.list() };
+    return (this.ranking = { largestKeys: largest.list(), busiestKeys: busiest.list() });
   }
 
   oldest(): number {
