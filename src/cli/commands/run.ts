@@ -149,7 +149,7 @@ async function run(pipeline: string, options: Options, command: Command): Promis
   else if (options.input !== undefined && counts.read === 0) {
     note(
       'Nothing was new: the input is empty, or an earlier run has read it. ' +
-        'To read it again with other code or parameters, add --namespace NAME.',
+        'To read it again with other code or parameters, add --namespace NAME here and to your queries.',
     );
   }
 }
