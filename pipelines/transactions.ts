@@ -22,7 +22,10 @@ export function addTotals(p: PipelineBuilder): Stream<Transaction> {
   const historySql = `
     SELECT uid, COUNT(*) AS count, SUM(CAST(ROUND(price * 1000000) AS NUMERIC)) * NUMERIC '0.000001' AS total
     FROM ${counted} GROUP BY uid`;
-  const history = p.sideInput('history', query(historySql, UserHistory), { key: (row) => row.uid });
+  const history = p.sideInput('history', query(historySql, UserHistory), {
+    key: (row) => row.uid,
+    partitioned: true,
+  });
 
   const purchases = p.read(
     'purchases',

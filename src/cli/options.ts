@@ -1,4 +1,5 @@
 import { Argument, InvalidArgumentError, Option } from 'commander';
+import { MOST_PARTITIONS } from '../worker/partitions/layout.js';
 
 const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
@@ -45,5 +46,12 @@ export function limitOption(): Option {
   return new Option('--limit <count>', 'print no more than this many').argParser((text: string) => {
     if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number above 0.');
     return Number(text);
+  });
+}
+
+export function partitionsOption(description: string): Option {
+  return new Option('--partitions <n>', description).argParser((text) => {
+    if (/^[1-9]\d*$/.test(text) && Number(text) <= MOST_PARTITIONS) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number from 1 to ${MOST_PARTITIONS}.`);
   });
 }

@@ -12,6 +12,7 @@ import { pauseCommand, resumeCommand } from './commands/pause.js';
 import { provisionCommand } from './commands/provision.js';
 import { publishCommand } from './commands/publish.js';
 import { queryCommand } from './commands/query.js';
+import { rescaleCommand } from './commands/rescale.js';
 import { runCommand } from './commands/run.js';
 import { stateCommand } from './commands/state.js';
 import { statusCommand } from './commands/status.js';
@@ -36,6 +37,7 @@ const COMMANDS: readonly ((program: Command) => void)[] = [
   deadLettersCommand,
   pauseCommand,
   resumeCommand,
+  rescaleCommand,
   emulatorsCommand,
   describeCommand,
   provisionCommand,

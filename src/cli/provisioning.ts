@@ -1,5 +1,8 @@
+import { MillraceError } from '../avro/errors.js';
+import type { Plan } from '../model/plan.js';
 import type { Resources, TableResource } from '../model/resources.js';
 import { DEAD_LETTER_TABLE } from '../worker/dead-letter-table.js';
+import { withPartitions } from '../worker/partitions/layout.js';
 import type { Globals } from './globals.js';
 import type { Target } from './target.js';
 
@@ -47,6 +50,31 @@ export async function provision(target: Target, resources: Resources): Promise<v
   if (target.connection === undefined) return;
   const { provisionPubSub } = await import('../gcp/pubsub/provision.js');
   await provisionPubSub(target.connection, resources, { namespace: target.globals.namespace });
+}
+
+/** Off Google Cloud it creates the topics between so many partitions. There, it only looks for them. */
+export async function requirePartitionTopics(
+  target: Target,
+  plan: Plan,
+  partitions: number,
+): Promise<void> {
+  const { connection, globals } = target;
+  if (connection === undefined || partitions === 1) return;
+  const { provisionPubSub } = await import('../gcp/pubsub/provision.js');
+  const own = withPartitions(
+    { name: plan.name, sources: [], sinks: [], sideInputs: [] },
+    partitions,
+  );
+  const dryRun = globals.target === 'gcp';
+  const [missing] = await provisionPubSub(connection, own, {
+    namespace: globals.namespace,
+    dryRun,
+  });
+  if (!dryRun || !missing) return;
+  throw new MillraceError(
+    `${partitions} partitions need the ${missing.kind} ${missing.name}. Set partitions = ${partitions} ` +
+      `in Terraform and apply, or run "millrace provision" with --partitions ${partitions}.`,
+  );
 }
 
 /** On Google Cloud, resources cost money and have owners, so nothing is made there unasked. */

@@ -1,10 +1,12 @@
 import type { Plan } from '../model/plan.js';
+import { readPartitionCount } from '../worker/inspect.js';
+import type { Messaging } from '../worker/ports/messaging.js';
 import type { Services } from '../worker/services.js';
 import { CLOUD_SETTINGS, LOCAL_SETTINGS, type Settings } from '../worker/settings.js';
 import { measureProcess, systemClock } from '../worker/system-clock.js';
 import type { FileOptions } from '../local/files/options.js';
 import type { Globals } from './globals.js';
-import { provisionOffCloud } from './provisioning.js';
+import { provisionOffCloud, requirePartitionTopics } from './provisioning.js';
 import type { Target } from './target.js';
 
 /** The target's defaults, with what the user has set. */
@@ -13,18 +15,33 @@ export function settingsFor({ target }: Globals, given: Partial<Settings> = {}):
   return { ...(target === 'gcp' ? CLOUD_SETTINGS : LOCAL_SETTINGS), ...Object.fromEntries(set) };
 }
 
+/** Most commands never need Pub/Sub, and its client is slow to load. The target closes it. */
+function lazyMessaging(target: Target): Messaging {
+  let opening: Promise<Messaging> | undefined;
+  const open = (): Promise<Messaging> => (opening ??= target.messaging('outputs'));
+  return {
+    subscribe: async (source) => (await open()).subscribe(source),
+    publish: async (topic, messages) => (await open()).publish(topic, messages),
+    close: async () => (await opening)?.close(),
+  };
+}
+
 /** Provisions off Google Cloud, and opens all that a worker for `plan` needs. */
 export async function openServices(
   target: Target,
   plan: Plan,
-  { live, fileOptions }: { live: boolean; fileOptions?: FileOptions },
+  fileOptions?: FileOptions,
 ): Promise<Services> {
   await provisionOffCloud(target, plan);
-  const publishes = plan.sinks.some(({ to }) => to.kind === 'topic');
+  const store = await target.store(plan.name);
+  // The Pub/Sub emulator forgets its topics at each start.
+  if (target.globals.target === 'emulators') {
+    await requirePartitionTopics(target, plan, await readPartitionCount(store));
+  }
   return {
-    store: await target.store(plan.name),
+    store,
     warehouse: await target.warehouse(),
-    messaging: live || publishes ? await target.messaging('outputs') : undefined,
+    messaging: lazyMessaging(target),
     async openFile({ path, schema }) {
       const { openFile } = await import('../local/files/open.js');
       return openFile(path, schema, fileOptions);

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { inOnePartition } from '../worker/partitions/gather.js';
 import { type Counts, OwnedByLiveWorker, Worker, type WorkerOptions } from '../worker/worker.js';
 import { DeadLetterReport } from './output/dead-letter-report.js';
 import { shareRead, withProgress } from './output/progress.js';
@@ -73,19 +74,23 @@ export async function supervise(
     services.log.info('Running until stopped', { pipeline: plan.name, subscriptions });
     await worker.run();
   } else {
+    const readFiles = async (): Promise<void> => {
+      try {
+        await worker.run();
+      } catch (error) {
+        if (!(error instanceof OwnedByLiveWorker) || !files.keepOpen) throw error;
+        const { feedLiveWorker } = await import('./operations/backfill.js');
+        await feedLiveWorker(options, files, worker.counts, deadLetters, () => interrupted);
+      }
+    };
     await withProgress(
       () => ({
         share: shareRead(files.inputs),
         detail: `${counted(worker.counts.read, 'event')} in, ${counted(worker.counts.rows, 'row')} out`,
       }),
       async () => {
-        try {
-          await worker.run();
-        } catch (error) {
-          if (!(error instanceof OwnedByLiveWorker) || !files.keepOpen) throw error;
-          const { feedLiveWorker } = await import('./operations/backfill.js');
-          await feedLiveWorker(options, files, worker.counts, deadLetters, () => interrupted);
-        }
+        await worker.check();
+        await inOnePartition(options, readFiles, { unattended: !files.keepOpen });
       },
     );
   }

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { asBuffer } from '../avro/byte-reader.js';
 import type { Message } from '../model/context.js';
+import type { Window } from '../model/windows.js';
 import type { Input } from './input.js';
 
 const NO_ATTRIBUTES = Object.freeze({});
@@ -66,6 +67,15 @@ export interface Element {
   readonly cause: Cause | undefined;
   /** Whether the input led to this element alone, so that the input's payload can stand for it. */
   readonly whole: boolean;
+}
+
+/** The port of an element whose value is `Folded`. */
+export const FOLDED = -1;
+
+/** Events of one key and window that another partition has folded. */
+export interface Folded {
+  readonly window: Window;
+  readonly accumulator: unknown;
 }
 
 /** The element that a timer or a pane starts its chain with. */

@@ -34,12 +34,28 @@ export interface Rows {
   readonly ends: readonly number[];
 }
 
+/** Finite times, by step. */
+export type Promises = readonly (readonly [step: string, time: number])[];
+
+/** What one step in another partition is to get, in order. */
+export interface Shipment {
+  readonly to: number;
+  readonly step: string;
+  /** Each is for one call of `Runner.receive`. */
+  readonly records: readonly string[];
+  /** How many events it stands for, and how many elements are left of them after folding. */
+  readonly events: number;
+  readonly elements: number;
+}
+
 /** How far event time has come: the sources' watermark, and the one that each keyed step has reached. */
 export interface Watermarks {
   readonly input: number;
   readonly steps: Readonly<Record<string, number>>;
   /** The latest event time seen. At the end of input, timers renew themselves freely up to it. */
   readonly latestEvent?: number;
+  /** With several partitions: by step, how far this one has promised the others that time has come. */
+  readonly promised?: Promises;
 }
 
 export interface Distribution {
@@ -61,6 +77,7 @@ export interface Metrics {
 export interface Changes {
   readonly keys: readonly KeyChange[];
   readonly rows: readonly Rows[];
+  readonly shipments: readonly Shipment[];
   readonly deadLetters: readonly DeadLetter[];
   readonly watermarks: Watermarks;
 }
@@ -108,6 +125,10 @@ export interface Runner {
    * then changes nothing. If the chain fails again, that is a new dead letter.
    */
   replay(letter: Replayable, mended?: Uint8Array): string | undefined;
+  /** Takes a record from another partition in for `run`. With a `refusal`, it becomes dead letters. */
+  receive(step: string, record: string, refusal?: string): void;
+  /** Takes another partition's promises, after the records that it sent before them. */
+  hear(partition: number, promised: Promises): void;
   /** Sets processing time. It comes before the `read` and `push` calls that it applies to. */
   setNow(now: number): void;
   /**
@@ -138,6 +159,8 @@ export interface Runner {
    */
   fillSideInput(name: string): { add(record: unknown): void; finish(): void };
 
+  /** Whether `run` would do nothing, unless it is given more or the clock moves. */
+  readonly idle: boolean;
   /** Roughly the size of what `takeChanges` would return; 0 if only watermarks have moved. */
   readonly pendingBytes: number;
   /** Only while settled. The caller owns the bytes. */

@@ -3,6 +3,9 @@ import type { Log } from '../model/log.js';
 import type { Plan } from '../model/plan.js';
 import { MAX_TIME } from '../model/windows.js';
 import { Chain } from './chain.js';
+import { Hop } from './hops/hop.js';
+import { ALONE, type Placement } from './hops/placement.js';
+import { elementsIn } from './hops/record.js';
 import type { Input, Reading, Replayable } from './input.js';
 import { KeyedStage } from './keyed-stage.js';
 import { checkVersion, own, type StateManifest } from './manifest.js';
@@ -15,19 +18,25 @@ import type {
   MarkKind,
   Metrics,
   Need,
+  Promises,
   Runner,
   Watermarks,
 } from './protocol.js';
 import { Replayer } from './replay/replayer.js';
+import { writeTicket } from './replay/ticket.js';
 import { SideInputs } from './side-inputs.js';
 import type { Source } from './source.js';
 import { Wiring } from './wiring.js';
+
+const UNKNOWN_STEP =
+  'A worker with another build sent this to a step that this one lacks. Replay it once all run the same.';
 
 export interface RunnerOptions {
   readonly manifest: StateManifest;
   /** As they stood at the last commit. */
   readonly watermarks?: Watermarks;
   readonly log: Log;
+  readonly placement?: Placement;
 }
 
 export function createRunner(plan: Plan, options: RunnerOptions): Runner {
@@ -46,23 +55,32 @@ class PlanRunner implements Runner {
   /** The stage whose timer was next when the budget ran out. */
   #paused: KeyedStage | undefined;
 
-  constructor(plan: Plan, { manifest, watermarks, log }: RunnerOptions) {
+  constructor(plan: Plan, { manifest, watermarks, log, placement = ALONE }: RunnerOptions) {
     checkVersion(manifest);
     const chain = this.#chain;
-    this.#sideInputs = new SideInputs(plan.lookups);
+    this.#sideInputs = new SideInputs(plan.lookups, placement);
     const { side } = this.#sideInputs;
     const runtime = { pipeline: plan.name, chain, log, side, metrics: this.#metrics };
-    this.#wiring = new Wiring(plan, manifest, runtime, this.#sideInputs);
+    this.#wiring = new Wiring(plan, manifest, runtime, this.#sideInputs, placement);
     this.#replayer = new Replayer(plan, this.#wiring, runtime);
     this.#watermark = watermarks?.input ?? -Infinity;
     chain.latestEvent = watermarks?.latestEvent ?? -Infinity;
     for (const [name, { progress }] of this.#wiring.keyed) {
       progress.watermark = own(watermarks?.steps, name) ?? -Infinity;
     }
+    const promised = new Map(watermarks?.promised);
+    for (const [name, hop] of this.#wiring.hops) {
+      // After a rescale nothing is promised yet, and the step is as far on in every partition.
+      hop.promised = promised.get(name) ?? own(watermarks?.steps, name) ?? -Infinity;
+    }
   }
 
   get pendingBytes(): number {
     return this.#chain.pendingBytes;
+  }
+
+  get idle(): boolean {
+    return !this.#unsettled;
   }
 
   read(source: string, input: Input): Reading {
@@ -84,6 +102,25 @@ class PlanRunner implements Runner {
     }
     this.#unsettled = true;
     return undefined;
+  }
+
+  receive(step: string, record: string, refusal?: string): void {
+    const chain = this.#chain;
+    const hop = this.#wiring.hops.get(step);
+    const reason = refusal ?? UNKNOWN_STEP;
+    this.#unsettled = true;
+    for (const element of elementsIn(record, chain.nextTurn())) {
+      if (hop && refusal === undefined) hop.target.add(element);
+      else {
+        const fault = { entry: step, step, kind: 'error', reason } as const;
+        chain.setAside(element, fault, writeTicket('input', element));
+      }
+    }
+  }
+
+  hear(partition: number, promised: Promises): void {
+    for (const [step, time] of promised) this.#wiring.hops.get(step)?.hear(partition, time);
+    this.#unsettled = true;
   }
 
   setNow(now: number): void {
@@ -127,6 +164,7 @@ class PlanRunner implements Runner {
         need = advance(stage, leaders.get(stage)?.map(({ output }) => output) ?? []);
       }
       if (need) return need;
+      if (stage instanceof Hop) stage.raise(this.#watermark);
     }
     for (const [view, stagesAfter] of readers) {
       const need = advance(
@@ -167,7 +205,7 @@ class PlanRunner implements Runner {
   }
 
   takeChanges(): Changes {
-    const { keyed, sinks, stages } = this.#wiring;
+    const { keyed, sinks, stages, hops } = this.#wiring;
     if (stages.some(({ queue }) => !queue.isEmpty)) {
       throw new Error('Changes were taken while events were half way through the pipeline.');
     }
@@ -175,14 +213,17 @@ class PlanRunner implements Runner {
     for (const { store } of keyed.values()) store.takeChanges(keys);
     const { latestEvent } = this.#chain;
     const reached = [...keyed].map(([name, { progress }]) => [name, progress.watermark] as const);
+    const promised = [...hops].map(([name, hop]) => [name, hop.promised] as const);
     return {
       keys,
       rows: sinks.flatMap((sink) => sink.take()),
+      shipments: [...hops.values()].flatMap((hop) => hop.take()),
       deadLetters: this.#chain.take(),
       watermarks: {
         input: this.#watermark,
         steps: Object.fromEntries(reached),
         ...(latestEvent > -Infinity && { latestEvent }),
+        ...(hops.size > 0 && { promised: promised.filter(([, time]) => time > -Infinity) }),
       },
     };
   }

@@ -5,6 +5,7 @@ import { MillraceError, messageOf } from '../avro/errors.js';
 import { show } from '../avro/mismatch.js';
 import type { Schema } from '../avro/schema.js';
 import type { Side, SideInput, SideInputPlan, SideMap } from '../model/side-inputs.js';
+import { ownsKey, type Placement } from './hops/placement.js';
 import { MOST_SIDE_RECORDS, overLimit } from './limits.js';
 import { copyData, estimateSize } from './plain-data.js';
 
@@ -62,6 +63,24 @@ function sideMap(places: Map<string, number>, fetch: (place: number) => unknown)
   });
 }
 
+/** A partition has only its own keys' records, so any other question would get a wrong answer. */
+function partOf(view: SideMap<unknown>, name: string, placement: Placement): SideMap<unknown> {
+  const refuse = (): never => {
+    throw new MillraceError(
+      `The side input "${name}" is partitioned, so it answers only for a step's own key. ` +
+        `Remove that option to look up other keys, or to go through it.`,
+    );
+  };
+  return Object.freeze({
+    get size() {
+      return refuse();
+    },
+    has: (key: string) => (ownsKey(placement, key) ? view.has(key) : refuse()),
+    get: (key: string) => (ownsKey(placement, key) ? view.get(key) : refuse()),
+    [Symbol.iterator]: refuse,
+  });
+}
+
 /** A list is shared by all events, so no handler may change it. */
 function frozen<T>(value: T): T {
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value;
@@ -74,7 +93,10 @@ export class SideInputs {
   readonly #plans: ReadonlyMap<string, SideInputPlan>;
   readonly #views = new Map<string, () => unknown>();
 
-  constructor(plans: readonly SideInputPlan[]) {
+  constructor(
+    plans: readonly SideInputPlan[],
+    private readonly placement: Placement,
+  ) {
     this.#plans = new Map(plans.map((plan) => [plan.name, plan]));
     for (const { name, from } of plans) {
       if (from.kind !== 'constant') continue;
@@ -101,14 +123,17 @@ export class SideInputs {
       plan.from.kind === 'constant' ? looseRecords() : packedRecords(plan.from.schema);
     const byKey = new Map<string, number>();
     const inOrder: number[] = [];
+    const { placement } = this;
     let count = 0;
     return {
       add(record) {
+        const key = plan.shape === 'map' ? keyOf(plan, record, byKey) : undefined;
+        if (plan.partitioned && !ownsKey(placement, key ?? '')) return;
         if (++count > MOST_SIDE_RECORDS) {
           const what = `The side input "${name}" has`;
           throw overLimit(what, count, 'records', MOST_SIDE_RECORDS, 'Select fewer.');
         }
-        if (plan.shape === 'map') byKey.set(keyOf(plan, record, byKey), records.put(record));
+        if (key !== undefined) byKey.set(key, records.put(record));
         else inOrder.push(records.put(record));
       },
       finish: () => {
@@ -117,7 +142,9 @@ export class SideInputs {
         }
         const fetch = records.reader();
         const list = frozen(inOrder.map(fetch));
-        const view = { map: sideMap(byKey, fetch), list, single: list[0] }[plan.shape];
+        const all = sideMap(byKey, fetch);
+        const map = plan.partitioned ? partOf(all, name, placement) : all;
+        const view = { map, list, single: list[0] }[plan.shape];
         this.serve(name, () => view);
       },
     };

@@ -4,6 +4,9 @@ import { AsyncStage } from './async-stage.js';
 import { ChainContext, type Runtime } from './context.js';
 import type { Receiver } from './element.js';
 import { fanOut, fuse } from './fuse.js';
+import { Folder, foldsEarly } from './hops/folder.js';
+import { Hop, type Leader } from './hops/hop.js';
+import { type Placement, viewKeyOf } from './hops/placement.js';
 import type { KeyedLogic, Progress } from './keyed-logic.js';
 import { KeyedStage } from './keyed-stage.js';
 import type { StateManifest } from './manifest.js';
@@ -16,7 +19,7 @@ import { reshuffleStage, type Stage } from './stage.js';
 import { KeyStore } from './state/key-store.js';
 import { Shelves } from './state/shelf.js';
 import { PaneLogic } from './windows/pane-logic.js';
-import { VIEW_KEY, ViewLogic } from './windows/view-logic.js';
+import { ViewLogic } from './windows/view-logic.js';
 
 /** A plan's steps, joined up and ready to run. */
 export class Wiring {
@@ -26,20 +29,30 @@ export class Wiring {
   readonly stages: Stage[] = [];
   readonly queues = new Map<string, Queue>();
   readonly keyed = new Map<string, KeyedStage>();
-  /** For each keyed stage but the views, the keyed stages whose watermarks it may not pass. */
-  readonly leaders = new Map<KeyedStage, readonly KeyedStage[]>();
+  /** By the step that each stands before. None with one partition. */
+  readonly hops = new Map<string, Hop>();
+  /** For each keyed stage but the views, the stages whose watermarks it may not pass. */
+  readonly leaders = new Map<KeyedStage, readonly Leader[]>();
   /** For each view, the stages that read it. */
   readonly readers = new Map<KeyedStage, readonly KeyedStage[]>();
 
   readonly #plan: Plan;
   readonly #manifest: StateManifest;
   readonly #runtime: Runtime;
+  readonly #placement: Placement;
   /** For each step, what takes each of its inputs. */
   readonly #inlets = new Map<string, readonly Receiver[]>();
   readonly #counters = new Map<string, { events: number }>();
   readonly #logics = new Map<string, KeyedLogic>();
 
-  constructor(plan: Plan, manifest: StateManifest, runtime: Runtime, sideInputs: SideInputs) {
+  constructor(
+    plan: Plan,
+    manifest: StateManifest,
+    runtime: Runtime,
+    sideInputs: SideInputs,
+    placement: Placement,
+  ) {
+    this.#placement = placement;
     this.#plan = plan;
     this.#manifest = manifest;
     this.#runtime = runtime;
@@ -57,6 +70,9 @@ export class Wiring {
     this.stages.reverse();
     this.sinks.reverse();
     for (const step of plan.keyedSteps) this.#link(step, sideInputs);
+    for (const [name, hop] of this.hops) {
+      if (!this.keyed.has(name)) hop.leaders = this.#leadersOf([name]);
+    }
   }
 
   counterOf(step: string): { events: number } {
@@ -89,9 +105,12 @@ export class Wiring {
     const queued = (stageOf: (queue: Queue) => Stage): Receiver[] => {
       const stage = stageOf(new Queue(chain));
       const keyed = isKeyed(step) && step.kind !== 'sideInput';
-      this.stages.push(stage);
-      this.queues.set(step.name, stage.queue);
-      return step.inputs.map((_, port) => stage.queue.receiver(port, keyed));
+      const hop = this.#hopBefore(step, stage.queue);
+      const { queue } = hop ?? stage;
+      this.stages.push(stage, ...(hop ? [hop] : []));
+      if (hop) this.hops.set(step.name, hop);
+      this.queues.set(step.name, queue);
+      return step.inputs.map((_, port) => queue.receiver(port, keyed));
     };
     if (isKeyed(step)) return queued((queue) => this.#keyedStage(step, queue));
     switch (step.kind) {
@@ -114,18 +133,43 @@ export class Wiring {
     }
   }
 
+  #hopBefore(step: Step, target: Queue): Hop | undefined {
+    const placement = this.#placement;
+    const { chain } = this.#runtime;
+    const { name, kind } = step;
+    if (placement.count === 1 || kind === 'mapAsync') return undefined;
+    // A retraction must follow its pane, so they are neither folded nor sent by different ways.
+    const retracts = this.#mayRetract(name);
+    if (kind === 'reshuffle') {
+      return retracts ? undefined : new Hop(name, target, 'turn', placement, chain);
+    }
+    if (kind === 'sideInput') return new Hop(name, target, 'all', placement, chain);
+    const { shelves } = (this.keyed.get(name) as KeyedStage).store;
+    const folder =
+      foldsEarly(step) && !retracts
+        ? new Folder(step.combiner, step.windowing, shelves.named('$accumulator'), chain)
+        : undefined;
+    return new Hop(name, target, 'key', placement, chain, folder);
+  }
+
+  #mayRetract(name: string): boolean {
+    return this.#nearestKeyed([name], () => false).some(
+      (step) => isKeyed(step) && step.kind !== 'process' && step.windowing.mode === 'retracting',
+    );
+  }
+
   #keyedStage(step: KeyedStep, queue: Queue): KeyedStage {
     const { name } = step;
     const store = new KeyStore(name, Shelves.of(step, this.#manifest), this.#runtime.chain);
     const progress: Progress = { watermark: -Infinity, ending: false };
+    const soleKey = step.kind === 'sideInput' ? viewKeyOf(this.#placement.index) : undefined;
     const outputOf = (tag?: string): Receiver => this.outputOf(name, tag);
     const logic =
       step.kind === 'process'
         ? new ProcessLogic(step, this.#runtime, store, progress, outputOf)
         : step.kind === 'sideInput'
-          ? new ViewLogic(step, store)
+          ? new ViewLogic(step, store, viewKeyOf(this.#placement.index))
           : new PaneLogic(step, store, progress, outputOf());
-    const soleKey = step.kind === 'sideInput' ? VIEW_KEY : undefined;
     const stage = new KeyedStage(store, queue, progress, logic, soleKey);
     this.keyed.set(name, stage);
     this.#logics.set(name, logic);
@@ -148,22 +192,31 @@ export class Wiring {
       logic.views.push(view);
       this.readers.set(viewStage, [...(this.readers.get(viewStage) ?? []), stage]);
     }
-    const leaders = this.#keyedBefore([step.name, ...awaited]);
-    for (const leader of leaders) leader.isFollowed = true;
-    this.leaders.set(stage, leaders);
+    const leaders = this.#leadersOf([step.name, ...awaited]);
+    const hop = this.hops.get(step.name);
+    if (hop) hop.leaders = leaders;
+    this.leaders.set(stage, hop ? [hop] : leaders);
   }
 
-  /** The nearest keyed stages that flow into these steps. */
-  #keyedBefore(names: readonly string[]): KeyedStage[] {
-    const reached = new Set(names);
-    const found = new Set<KeyedStage>();
+  #leadersOf(names: readonly string[]): Leader[] {
+    return this.#nearestKeyed(names, (name) => this.hops.has(name)).map(({ name }) => {
+      const stage = this.keyed.get(name);
+      if (stage) stage.isFollowed = true;
+      return stage ?? (this.hops.get(name) as Hop);
+    });
+  }
+
+  /** The nearest steps that flow into these, and are keyed or pass the test. */
+  #nearestKeyed(names: readonly string[], alsoStopsAt: (name: string) => boolean): Step[] {
+    const reached = new Set<string>();
+    const found: Step[] = [];
     for (const step of this.#plan.steps.toReversed()) {
-      for (const { from } of reached.has(step.name) ? step.inputs : []) {
-        const stage = this.keyed.get(from);
-        if (stage) found.add(stage);
-        else reached.add(from);
+      const stops = reached.has(step.name) && (isKeyed(step) || alsoStopsAt(step.name));
+      if (stops) found.push(step);
+      if (names.includes(step.name) || (reached.has(step.name) && !stops)) {
+        for (const { from } of step.inputs) reached.add(from);
       }
     }
-    return [...found];
+    return found;
   }
 }

@@ -12,6 +12,15 @@ interface Refreshing {
   readonly refresh?: Duration;
 }
 
+interface ByKey<T> {
+  readonly key: (record: T) => string;
+  /**
+   * Says that it is only ever asked for the key of the step that asks, as a seed does. Each partition
+   * then keeps only its own keys' records.
+   */
+  readonly partitioned?: boolean;
+}
+
 /** State that a pipeline gives up on purpose: a whole step's, or one cell's. */
 export interface DroppedState {
   readonly step: string;
@@ -55,7 +64,7 @@ export class PipelineBuilder {
   sideInput<T>(
     name: string,
     from: Records<T>,
-    options: Refreshing & { readonly key: (record: T) => string },
+    options: Refreshing & ByKey<T>,
   ): SideInput<SideMap<T>>;
   /** A side input of exactly one record. */
   sideInput<T>(
@@ -68,10 +77,13 @@ export class PipelineBuilder {
   sideInput<T>(
     name: string,
     from: Records<T>,
-    options: Refreshing & { readonly key?: (record: T) => string; readonly single?: true } = {},
+    options: Refreshing & Partial<ByKey<T>> & { readonly single?: true } = {},
   ): SideInput {
-    checkOptions(options, 'key single refresh', `The side input "${name}"`);
-    const { key, single, refresh } = options;
+    checkOptions(options, 'key single refresh partitioned', `The side input "${name}"`);
+    const { key, single, refresh, partitioned = false } = options;
+    if (partitioned && !key) {
+      throw new MillraceError(`The side input "${name}" is partitioned, so it needs a key.`);
+    }
     if (key) checkFunction(key, `The key of "${name}"`);
     if (key && single) {
       throw new MillraceError(`The side input "${name}" takes either key or single, not both.`);
@@ -80,7 +92,7 @@ export class PipelineBuilder {
       refresh === undefined ? undefined : millisecondsOf(refresh, `The refresh of "${name}"`, 1);
     const shape = key ? 'map' : single ? 'single' : 'list';
     this.#draft.graph.claim(name);
-    this.#draft.sideInputs.push(Object.freeze({ name, from, shape, key, refreshMs }));
+    this.#draft.sideInputs.push(Object.freeze({ name, from, shape, key, refreshMs, partitioned }));
     return Object.freeze({ kind: 'sideInput', name });
   }
 

@@ -46,6 +46,8 @@ export interface SourceResource {
   readonly ordered: boolean;
   /** SQL whose first column gives the ids already counted, for a start with no state or a new file. */
   readonly seenIds?: string;
+  /** For a topic that only the pipeline's own workers write to. A namespace has its own. */
+  readonly internal?: true;
 }
 
 export interface SinkResource {

@@ -37,5 +37,7 @@ export interface SideInputPlan {
   readonly from: QueryResource | FileResource | ConstantRecords;
   readonly shape: 'map' | 'list' | 'single';
   readonly refreshMs?: number;
+  /** Whether each partition keeps only the records of its own keys. */
+  readonly partitioned: boolean;
   key?(record: unknown): unknown;
 }

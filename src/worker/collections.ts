@@ -1,6 +1,6 @@
 import { ID_BLOCKS } from './ids/id-blocks.js';
 import { FILES } from './intake/file-progress.js';
-import { CONTROL } from './journal/control.js';
+import { CONTROLS } from './journal/control.js';
 import { JOURNAL } from './journal/slots.js';
 import { KEY_PARTS, KEYS } from './keys/key-documents.js';
 import { CLOSURES } from './operations/closures.js';
@@ -8,7 +8,7 @@ import { ANSWERS, INBOX, INBOX_PARTS } from './operations/inbox.js';
 
 /** Every collection that Millrace writes. Only `KEYS` is searched by marks. */
 export const COLLECTIONS = [
-  CONTROL.collection,
+  CONTROLS,
   JOURNAL,
   KEYS,
   KEY_PARTS,

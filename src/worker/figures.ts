@@ -28,12 +28,25 @@ export interface KeyFigures {
   readonly amount: number;
 }
 
+/** What this owner has sent to other partitions. */
+export interface ShuffleFigures {
+  /** Inputs that it pulled and another partition takes in. They count as read there. */
+  readonly forwarded: number;
+  /** Events for later steps, and the records that were left of them after folding. */
+  readonly events: number;
+  readonly records: number;
+  readonly messages: number;
+  readonly bytes: number;
+  readonly unconfirmedBytes: number;
+}
+
 /**
  * What an owner tells others of itself, with each heartbeat. Totals run from `startedAt`, so a rate
  * is the difference between two readings with the same `startedAt`. Nothing depends on these.
  */
 export interface Figures {
   readonly at: number;
+  readonly partition: number;
   readonly startedAt: number;
   /** A reader that sees no newer figures for this long may take the owner for dead. */
   readonly takeoverMs: number;
@@ -49,6 +62,8 @@ export interface Figures {
   /** What keeps the watermark where it is, in words. */
   readonly heldBackBy: string;
   readonly sources: readonly SourceFigures[];
+  /** With several partitions. */
+  readonly shuffle?: ShuffleFigures;
   /** Committed, and not yet confirmed by their destination. */
   readonly waitingRows: number;
   readonly journal: { readonly slotsInUse: number; readonly slots: number };

@@ -4,10 +4,16 @@ import { seedFor } from './ids/id-hash.js';
 import type { SeenIds } from './ids/seen-ids.js';
 import { identityOf, type Manifest } from './manifest.js';
 
+export type Admission = 'new' | 'duplicate' | 'elsewhere';
+
+/** Passes an input on if another partition is to take it in, and says whether it did. */
+type Diversion = (reading: Reading, mayComeAgain: boolean) => boolean;
+
 /** Lets one source's inputs into the engine, each id once. */
 export class Gate {
   private readonly eventSeed: number;
   private readonly messageSeed: number;
+  private diversion: Diversion | undefined;
 
   constructor(
     private readonly source: string,
@@ -23,17 +29,27 @@ export class Gate {
     return this.runner.read(this.source, input);
   }
 
+  divert(diversion: Diversion): void {
+    this.diversion = diversion;
+  }
+
   /**
-   * Pushes the reading unless it is a duplicate, and says whether it did.
+   * Pushes the reading, unless it is a duplicate or belongs to another partition.
    * @param mayComeAgain Whether an input with no id of its own must be known by its message's.
    */
-  admit(reading: Reading, mayComeAgain: boolean): boolean {
+  admit(reading: Reading, mayComeAgain: boolean): Admission {
+    return this.diversion?.(reading, mayComeAgain)
+      ? 'elsewhere'
+      : this.admitHere(reading, mayComeAgain);
+  }
+
+  admitHere(reading: Reading, mayComeAgain: boolean): Admission {
     const isNew =
       reading.eventId === undefined
         ? !mayComeAgain || this.noteMessage(reading.input)
         : this.noteEvent(reading.eventId);
     if (isNew) this.runner.push(this.source, reading);
-    return isNew;
+    return isNew ? 'new' : 'duplicate';
   }
 
   /**

@@ -53,6 +53,7 @@ export class Gauges {
     const { steps: events, ...metrics } = runner.metrics();
     return {
       at,
+      partition: control.partition,
       startedAt: this.run.startedAt,
       takeoverMs: settings.takeoverMs,
       counts: { ...this.run.counts },
@@ -62,7 +63,7 @@ export class Gauges {
       paused,
       watermark: Number.isFinite(watermark) ? watermark : undefined,
       heldBackBy: paused ? 'the pause' : this.intake.heldBackBy(),
-      sources: this.intake.figures(),
+      ...this.intake.figures(),
       waitingRows: outbox.waitingRows,
       journal: { slotsInUse: control.head - control.tail, slots: control.ringSlots },
       lagMs: { ...this.lagMs },
@@ -80,7 +81,7 @@ export class Gauges {
 
   private confirm(): void {
     const now = this.context.clock.now();
-    const oldest = this.holdings.outbox.oldest();
+    const oldest = this.holdings.outbox.oldestUndelivered();
     if (oldest !== this.oldestUndelivered) this.deliveredAt = now;
     this.oldestUndelivered = oldest;
     while (this.unconfirmed[0] && this.unconfirmed[0].position < oldest) {

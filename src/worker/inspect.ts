@@ -1,11 +1,14 @@
+import { rangeOf, viewKeyOf } from '../engine/hops/placement.js';
 import { describeKey } from '../engine/inspect.js';
 import type { StoreContext } from './context.js';
 import type { Figures } from './figures.js';
-import { type Control, readControl } from './journal/control.js';
+import { type Control, readPartitions } from './journal/control.js';
 import { findHead } from './journal/slots.js';
 import { readKeys, storedImages } from './keys/key-documents.js';
-import { KeyImage } from './keys/key-image.js';
+import { KeyImage, Overlays } from './keys/key-image.js';
+import { isCopy } from './keys/key-share.js';
 import { type Manifest, readManifest } from './manifest.js';
+import { requestFor } from './partitions/request.js';
 import type { DocumentStore } from './ports/document-store.js';
 import { JournalFollower } from './state/follower.js';
 import { asReader, readerContext } from './state/reader.js';
@@ -20,7 +23,7 @@ export function readKeyState(store: DocumentStore, key: string): Promise<Record<
     const images = await committedImages(context, steps, [key]);
     const described = steps.map(({ name }, i): [string, unknown] => [
       name,
-      describeKey(state, name, images[i]?.decoded() ?? []),
+      isCopy(state, name, key) ? undefined : describeKey(state, name, images[i]?.decoded() ?? []),
     ]);
     return Object.fromEntries(described.filter(([, description]) => description !== undefined));
   });
@@ -37,23 +40,51 @@ export interface Heartbeat {
   readonly figures?: Figures;
 }
 
-/** What the control document tells, in one read. Undefined if no worker has ever run. */
-export function readFigures(store: DocumentStore): Promise<Heartbeat | undefined> {
+export interface Heartbeats {
+  /** Another after each rescale. */
+  readonly generation: string;
+  /** By partition. Empty if nothing has been stored yet. A rescale clears the figures. */
+  readonly partitions: readonly Heartbeat[];
+  /** The number of partitions that a rescale under way is to give. */
+  readonly rescalingTo?: number;
+  /** Set while a command has gathered the state in one partition, or was cut off then. */
+  readonly returnTo?: number;
+}
+
+/** What the control documents tell. */
+export function readHeartbeats(store: DocumentStore): Promise<Heartbeats> {
   return asReader(store, async (context) => {
-    const stored = await readControl(context);
-    if (!stored) return undefined;
-    const { owner, paused } = stored.control;
-    return { beat: stored.version, owner, paused, figures: stored.figures() };
+    const { layout, controls } = await readPartitions(context);
+    const partitions = controls.map(({ control: { owner, paused }, version, figures }) => ({
+      beat: version,
+      owner,
+      paused,
+      figures: figures(),
+    }));
+    const rescalingTo = (await requestFor(context, layout))?.to.partitions;
+    return { generation: layout.generation, partitions, rescalingTo, returnTo: layout.returnTo };
   });
+}
+
+/** The first partition's heartbeat. */
+export async function readFigures(store: DocumentStore): Promise<Heartbeat | undefined> {
+  return (await readHeartbeats(store)).partitions[0];
+}
+
+/** How many partitions there are, or are to be once the work under way has ended. */
+export async function readPartitionCount(store: DocumentStore): Promise<number> {
+  const { partitions, rescalingTo = 1, returnTo = 1 } = await readHeartbeats(store);
+  return Math.max(partitions.length, rescalingTo, returnTo);
 }
 
 /** Whether the pipeline has committed anything. */
 export function hasState(store: DocumentStore): Promise<boolean> {
   return asReader(store, async (context) => {
-    const { control } = (await readControl(context)) ?? {};
-    if (!control) return false;
-    if (control.progress) return true;
-    return (await findHead(context, control.ringSlots, control.head)).head > control.tail;
+    for (const { control } of (await readPartitions(context)).controls) {
+      if (control.progress) return true;
+      if ((await findHead(context, control, control.head)).head > control.tail) return true;
+    }
+    return false;
   });
 }
 
@@ -82,26 +113,28 @@ export interface ListedKey {
 export async function* listKeys(store: DocumentStore): AsyncGenerator<ListedKey> {
   const context = readerContext(store);
   const { state, steps = [] } = (await readManifest(context)) ?? {};
-  const journal = await asReader(store, async () => {
-    const stored = await readControl(context);
-    const follower = stored && new JournalFollower(context, stored.control);
-    await follower?.catchUp();
-    return follower;
+  const overlays = await asReader(store, async () => {
+    const all = new Overlays();
+    for (const { control } of (await readPartitions(context)).controls) {
+      await new JournalFollower(context, control, all).catchUp();
+    }
+    return all;
   });
-  if (!state || !journal) return;
+  if (!state) return;
 
   const listed = (image: KeyImage): ListedKey[] => {
-    const changed = journal.overlays.of(image.step);
+    const changed = overlays.of(image.step);
     changed.get(image.key)?.layOver(image);
     changed.delete(image.key);
     const step = steps.find(({ number }) => number === image.step)?.name;
-    const description = step === undefined ? undefined : describeKey(state, step, image.decoded());
-    if (step === undefined || description === undefined) return [];
+    if (step === undefined || isCopy(state, step, image.key)) return [];
+    const description = describeKey(state, step, image.decoded());
+    if (description === undefined) return [];
     return [{ step, key: image.key, bytes: image.bytes, state: description }];
   };
   for await (const { images } of storedImages(context)) yield* images.flatMap(listed);
   for (const { number } of steps) {
-    for (const key of journal.overlays.of(number).keys()) yield* listed(new KeyImage(number, key));
+    for (const key of overlays.of(number).keys()) yield* listed(new KeyImage(number, key));
   }
 }
 
@@ -111,13 +144,17 @@ async function committedImages(
   steps: Manifest['steps'],
   keys: readonly string[],
 ): Promise<KeyImage[]> {
-  const stored = await readControl(context);
-  if (!stored) return [];
+  const { controls } = await readPartitions(context);
+  if (controls.length === 0) return [];
   const wanted = new Set(keys);
-  const journal = new JournalFollower(context, stored.control, (key) => wanted.has(key));
+  const owners = new Set(keys.map((key) => rangeOf(key, controls.length)));
+  if (wanted.has(viewKeyOf(0))) owners.add(0);
+  const overlays = new Overlays();
   const images: KeyImage[][] = [];
   for (const { number } of steps) images.push(await readKeys(context, number, keys));
-  await journal.catchUp();
-  for (const image of images.flat()) journal.overlays.of(image.step).get(image.key)?.layOver(image);
+  for (const { control } of controls.filter((_, partition) => owners.has(partition))) {
+    await new JournalFollower(context, control, overlays, (key) => wanted.has(key)).catchUp();
+  }
+  for (const image of images.flat()) overlays.of(image.step).get(image.key)?.layOver(image);
   return images.flat();
 }

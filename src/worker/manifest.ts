@@ -7,7 +7,7 @@ import type { SinkResource, SourceResource } from '../model/resources.js';
 import { persist, type StoreContext } from './context.js';
 import { DEAD_LETTER_TABLE } from './dead-letter-table.js';
 import { invariant } from './invariant.js';
-import type { Address, Write } from './ports/document-store.js';
+import type { Address, Version, Write } from './ports/document-store.js';
 import { FORMAT, parseBody } from './stored-format.js';
 
 const MANIFEST: Address = { collection: 'control', id: 'manifest' };
@@ -85,10 +85,22 @@ function nextSources(
 }
 
 export async function readManifest(context: StoreContext): Promise<Manifest | undefined> {
+  return (await readStoredManifest(context))?.manifest;
+}
+
+export async function readStoredManifest(
+  context: StoreContext,
+): Promise<{ manifest: Manifest; version: Version } | undefined> {
   const [document] = await persist(context, 'The state store', () =>
     context.store.read(MANIFEST.collection, [MANIFEST.id]),
   );
-  return document && parseBody<Manifest>(document);
+  return document && { manifest: parseBody<Manifest>(document), version: document.version };
+}
+
+/** Conditional, since the owners of two partitions may change it at once. */
+export function manifestChange(manifest: Manifest, version: Version | undefined): Write {
+  const write = { ...MANIFEST, fields: { format: FORMAT, body: JSON.stringify(manifest) } };
+  return version === undefined ? { ...write, op: 'create' } : { ...write, op: 'update', version };
 }
 
 export function manifestWrite(manifest: Manifest): Write {

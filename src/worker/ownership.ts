@@ -1,10 +1,10 @@
 import type { Context } from './context.js';
 import { afterCrash } from './crash-watch.js';
 import { Batch } from './journal/batch.js';
-import { type Control, newControl, readControl, type StoredControl } from './journal/control.js';
+import { type Control, newControl, readPartitions, type StoredControl } from './journal/control.js';
 import { Fence, Fenced } from './journal/fence.js';
 import { findHead } from './journal/slots.js';
-import { type Manifest, manifestWrite, readManifest } from './manifest.js';
+import { type Manifest, manifestChange, readManifest, readStoredManifest } from './manifest.js';
 
 const LONGEST_POLL_MS = 1000;
 const POLLS_PER_TAKEOVER = 10;
@@ -13,6 +13,7 @@ export interface Applicant {
   readonly live: boolean;
   /** Whether its stream has no end, so that the end of a file must never close this state's windows. */
   readonly endless: boolean;
+  wants(control: Control): boolean;
   /** The manifest to own the state under. Throws, before anything is written, if it is unfit to. */
   admit(control: Control | undefined, stored: Manifest | undefined): Manifest;
   /** The owner has just shown that it is alive. Throw to give up. */
@@ -29,7 +30,7 @@ export interface Claim {
 }
 
 /**
- * Stands by until the journal is free or its owner falls silent, and takes it. The clock decides only
+ * Stands by until a journal is free or its owner falls silent, and takes it. The clock decides only
  * when to try: the conditions on the claim decide whether it holds.
  */
 export async function awaitOwnership(
@@ -38,22 +39,28 @@ export async function awaitOwnership(
 ): Promise<Claim | undefined> {
   const { scope, clock, log, settings } = context;
   const pollMs = Math.min(settings.takeoverMs / POLLS_PER_TAKEOVER, LONGEST_POLL_MS);
-  let watched: { version: string; since: number } | undefined;
-  while (!applicant.withdrawn()) {
-    const stored = await readControl(context);
-    if (stored?.control.owner && stored.version !== watched?.version) {
-      if (watched) {
-        applicant.ownerIsAlive(stored.control);
-      } else {
-        applicant.admit(stored.control, await readManifest(context));
-        log.info('Another worker owns this pipeline, or did when it died. Standing by');
-      }
-      watched = { version: stored.version, since: clock.now() };
-    }
-    const silentMs = watched ? clock.now() - watched.since : 0;
-    if (!stored?.control.owner || silentMs >= settings.takeoverMs) {
+  const watched = new Map<number, { version: string; since: number }>();
+  const isOpen = ({ control, version }: StoredControl): boolean => {
+    if (!control.owner) return true;
+    const last = watched.get(control.partition);
+    if (last?.version === version) return clock.now() - last.since >= settings.takeoverMs;
+    if (last) applicant.ownerIsAlive(control);
+    watched.set(control.partition, { version, since: clock.now() });
+    return false;
+  };
+  for (let isStandingBy = false; !applicant.withdrawn();) {
+    const { controls } = await readPartitions(context);
+    const wanted = controls.filter(({ control }) => applicant.wants(control));
+    const open = controls.length === 0 ? [undefined] : wanted.filter(isOpen);
+    for (const stored of open) {
       const claim = await tryToClaim(context, applicant, stored);
       if (claim) return claim;
+    }
+    if (!isStandingBy && open.length === 0 && wanted[0]) {
+      isStandingBy = true;
+      applicant.admit(wanted[0].control, await readManifest(context));
+      const what = controls.length > 1 ? 'each partition' : 'this pipeline';
+      log.info(`Another worker owns ${what}, or did when it died. Standing by`);
     }
     await scope.until(() => applicant.withdrawn(), pollMs);
   }
@@ -67,10 +74,10 @@ async function tryToClaim(
 ): Promise<Claim | undefined> {
   const { clock, settings } = context;
   // Read after the control document: if a takeover has changed it since, the claim fails anyway.
-  const storedManifest = await readManifest(context);
+  const { manifest: storedManifest, version } = (await readStoredManifest(context)) ?? {};
   const manifest = applicant.admit(stored?.control, storedManifest);
-  const control = stored?.control ?? newControl(clock.token(), settings.limits);
-  const { head, slot } = await findHead(context, control.ringSlots, control.head);
+  const control = stored?.control ?? newControl(clock.token(), settings.limits, 0);
+  const { head, slot } = await findHead(context, control, control.head);
   const crashed = control.owner !== undefined;
   control.owner = { id: clock.token(), live: applicant.live };
   control.head = head;
@@ -78,11 +85,11 @@ async function tryToClaim(
   control.suspicions = afterCrash(control.suspicions, crashed);
 
   const seen = { control: stored?.version, head, slot: slot?.version };
-  const fence = new Fence(context, control.ringSlots, seen);
+  const fence = new Fence(context, control, seen);
   const batch = new Batch(clock.token(), Infinity);
   batch.add([fence.slotWrite(batch, head, {}), fence.controlWrite(batch, control)], 0);
   if (JSON.stringify(manifest) !== JSON.stringify(storedManifest)) {
-    batch.add([manifestWrite(manifest)], 0);
+    batch.add([manifestChange(manifest, version)], 0);
   }
   try {
     await fence.commit(batch);

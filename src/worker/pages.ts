@@ -7,9 +7,13 @@ const DOCUMENTS_PER_READ = 500;
 export async function* pagesOf(
   context: StoreContext,
   collection: string,
-  { limit = DOCUMENTS_PER_READ, only }: { limit?: number; only?: readonly string[] } = {},
+  {
+    limit = DOCUMENTS_PER_READ,
+    only,
+    after: start,
+  }: { limit?: number; only?: readonly string[]; after?: string } = {},
 ): AsyncGenerator<StoredDocument[]> {
-  for (let after: string | undefined; ;) {
+  for (let after = start; ;) {
     const page = await persist(context, 'The state store', () =>
       context.store.list(collection, { after, limit, only }),
     );

@@ -6,7 +6,6 @@ import type { Gate } from './gate.js';
 import type { Gauges } from './gauges.js';
 import { seedFor } from './ids/id-hash.js';
 import type { Chunk, Intake } from './intake/intake.js';
-import { invariant } from './invariant.js';
 import type { Loop, Operator } from './operations/operator.js';
 import { Pace } from './pace.js';
 import type { Holdings } from './recovery.js';
@@ -17,6 +16,8 @@ const SOME_TIMERS = ['timers', 'more timers'] as const;
 const CRASH_REASON =
   `The worker crashed ${STRIKES} times in a row while this alone was in progress. ` +
   `Look for an endless loop, or a use of too much memory.`;
+const NO_SOURCE_REASON =
+  'A worker with another build sent this from a source that this one lacks. Replay it once all run the same.';
 /** A longer gap between two turns is a freeze, and not running time. */
 const LONGEST_TURN_MS = 5000;
 
@@ -32,6 +33,9 @@ interface Parts {
 export class Processor implements Loop {
   /** Set to have `run` return, with all that was processed committed. */
   stopping = false;
+  /** Set to have it finish what is under way and then do nothing, until a rescale fences it. */
+  rescaling = false;
+  private isComingToRest = false;
   private readonly intake: Intake;
   private readonly sealer: Sealer;
   private readonly watch: CrashWatch;
@@ -76,17 +80,22 @@ export class Processor implements Loop {
       await this.waitForRoom();
       this.turn();
       if (!(await this.fireTimers()) || this.stopping) break;
-      await (operator.hasCommand
+      await (this.hasCommand
         ? operator.applyNext(this)
         : this.paced('inputs', (most) => this.takeInputs(most)));
       this.raiseWatermark();
       await this.fireTimers();
       this.sealIfDue();
 
-      const wakeAt = (): number => Math.min(sealer.dueAt(), runner.nextWake());
+      const wakeAt = (): number =>
+        Math.min(sealer.dueAt(), this.isComingToRest && runner.idle ? Infinity : runner.nextWake());
       const planned = wakeAt();
       const hasWork = (): boolean =>
-        this.stopping || intake.hasInputs || intake.ended || operator.hasCommand;
+        this.stopping ||
+        intake.hasInputs ||
+        intake.ended ||
+        this.hasCommand ||
+        this.rescaling !== this.isComingToRest;
       // Replies and signals get their turn even when the next batch is there already.
       if (hasWork()) await scope.sleep(0);
       else await scope.until(() => hasWork() || wakeAt() < planned, planned - clock.now());
@@ -111,6 +120,10 @@ export class Processor implements Loop {
     await this.context.scope.until(() => committer.idle);
   }
 
+  private get hasCommand(): boolean {
+    return this.operator.hasCommand && !this.isComingToRest;
+  }
+
   /** Moves the clocks on. */
   private turn(): void {
     const { intake, watch } = this;
@@ -122,7 +135,13 @@ export class Processor implements Loop {
     if (intake.caughtUp || !control.live) ids.runningMs += elapsed;
     ids.expire();
     watch.review(now, intake.caughtUp, intake.redeliveryMs);
+    // Processing time then stands still, or timers might never leave an instant of rest.
+    if (this.isComingToRest) return;
     runner.setNow(now);
+    if (!this.rescaling) return;
+    this.isComingToRest = true;
+    intake.drain?.();
+    this.holdings.committer.keepDraining();
   }
 
   /** Runs a batch of the size that its kind can afford, and learns from what it cost. */
@@ -156,52 +175,67 @@ export class Processor implements Loop {
     names.length = count;
     if (!watch.isGuilty(names[0] ?? '')) {
       return watch.during(names, () =>
-        this.process({ source, inputs: chunk.inputs.slice(0, count) }),
+        this.process({ ...chunk, inputs: chunk.inputs.slice(0, count) }),
       );
     }
-    this.setAside(source, first);
+    this.setAside(chunk, first, CRASH_REASON);
     intake.consume(1);
   }
 
   private async process(chunk: Chunk | undefined): Promise<void> {
     if (!chunk) return;
-    const { intake, sealer, watermark } = this;
-    const { source, inputs } = chunk;
-    const gate = this.gateOf(source);
+    const { runner, gates } = this.holdings;
+    const { source, inputs, sent } = chunk;
+    const gate = gates.get(source);
     const startedAt = this.context.clock.now();
+    let taken = inputs.length;
+    if (sent?.kind === 'records') {
+      for (const { payload } of inputs) runner.receive(source, String(payload));
+    } else if (gate) {
+      taken = this.admit(gate, chunk);
+    } else {
+      for (const input of inputs) this.setAside(chunk, input, NO_SOURCE_REASON);
+    }
+    this.spent.ms += this.context.clock.now() - startedAt;
+    this.spent.inputs += taken;
+    this.intake.consume(taken);
+    await this.settle();
+  }
+
+  /** Returns how many it took. */
+  private admit(gate: Gate, { source, inputs, sent }: Chunk): number {
+    const { intake, sealer, watermark } = this;
     let taken = 0;
     for (const input of inputs) {
       const reading = gate.read(input);
       // Whether a row is late must not depend on where its batch happens to begin.
       if (intake.hasPassed(reading.time, watermark)) break;
       taken++;
-      if (!gate.admit(reading, intake.redelivers)) sealer.duplicates++;
-      else if (reading.problem === undefined)
-        intake.observe(source, input, reading.time, watermark);
+      const admission =
+        sent?.kind === 'inputs'
+          ? gate.admitHere(reading, sent.mayComeAgain)
+          : gate.admit(reading, intake.redelivers);
+      if (admission !== 'elsewhere') sealer.read++;
+      if (admission === 'duplicate') sealer.duplicates++;
+      else if (reading.problem === undefined) {
+        intake.observe(source, input, reading.time, watermark, admission === 'new');
+      }
     }
-    this.spent.ms += this.context.clock.now() - startedAt;
-    this.spent.inputs += taken;
-    sealer.read += taken;
-    intake.consume(taken);
-    await this.settle();
+    return taken;
   }
 
-  private setAside(source: string, input: Input): void {
+  private setAside({ source, sent }: Chunk, input: Input, reason: string): void {
     const { sealer } = this;
+    const { runner, gates } = this.holdings;
+    if (sent?.kind === 'records') return runner.receive(source, String(input.payload), reason);
     sealer.read++;
-    if (!this.gateOf(source).noteMessage(input)) {
+    if (gates.get(source)?.noteMessage(input) === false) {
       sealer.duplicates++;
       return;
     }
     const { payload } = input;
     const letter = { step: source, entry: source, source, payload, from: input };
-    sealer.setAside.push({ ...letter, kind: 'error', reason: CRASH_REASON });
-  }
-
-  private gateOf(source: string): Gate {
-    const gate = this.holdings.gates.get(source);
-    invariant(gate, 'inputs come from a source of the plan');
-    return gate;
+    sealer.setAside.push({ ...letter, kind: 'error', reason });
   }
 
   private raiseWatermark(): void {

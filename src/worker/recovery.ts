@@ -16,6 +16,7 @@ import { Overlays } from './keys/key-image.js';
 import type { Manifest } from './manifest.js';
 import { type EntryOutputs, Outbox } from './outbox/outbox.js';
 import type { Claim } from './ownership.js';
+import { placementOf } from './partitions/layout.js';
 
 /** All that an owner holds in memory. */
 export interface Holdings {
@@ -38,9 +39,9 @@ export async function replayJournal(
   tally: Tally,
   each: (entry: Entry, position: number) => void,
 ): Promise<Outbox> {
-  const { ringSlots, tail, head } = control;
+  const { tail, head } = control;
   const outputs: EntryOutputs[] = [];
-  for await (const { span, state } of readEntries(context, ringSlots, tail, head)) {
+  for await (const { span, state } of readEntries(context, control, tail, head)) {
     const entry = decodeEntry(state);
     committer.ring.add(span);
     outputs.push({ span, outputs: entry.outputs });
@@ -81,8 +82,9 @@ export async function recover(
   const { state, steps } = manifest;
   invariant(state, 'a worker owns the state under a manifest of its own plan');
   const watermarks = progress && watermarksOf(progress);
-  const runner = createRunner(plan, { manifest: state, watermarks, log: context.log });
-  const keys = new KeyCache(context, runner, state, steps, plan, progress?.sizes ?? {});
+  const placement = placementOf(control);
+  const runner = createRunner(plan, { manifest: state, watermarks, log: context.log, placement });
+  const keys = new KeyCache(context, runner, state, steps, plan, progress?.sizes ?? {}, placement);
   await keys.recover(overlays);
 
   // Had another worker taken over meanwhile, what was read could be a mix of its state and ours.

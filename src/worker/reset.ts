@@ -54,7 +54,7 @@ async function wipe(context: Context, claim: Claim, committer: Committer): Promi
   const manifest: Manifest = { ...claim.manifest, state: undefined, steps: [], sources: [] };
   await committer.saveWith(() => {
     Object.assign(control, { unfinished: undefined, paused: undefined, progress: undefined });
-    Object.assign(control, { live: false, guardedBlocks: [] });
+    Object.assign(control, { live: false, guardedBlocks: [], inherited: undefined });
     control.suspicions = { inProgress: [], strikes: [] };
     return [manifestWrite(manifest)];
   });

@@ -11,7 +11,9 @@ import { encodeEntry, encodeRows, type RowBytes, type RowRange } from './journal
 import { progressAfter } from './journal/progress.js';
 import { laneOf } from './manifest.js';
 import type { Pause } from './operations/pause.js';
+import { mailLaneOf } from './outbox/mail-lane.js';
 import { joinRows } from './outbox/row-queue.js';
+import type { Mail } from './partitions/links.js';
 import type { Write } from './ports/document-store.js';
 import type { Holdings } from './recovery.js';
 
@@ -65,7 +67,8 @@ export class Sealer {
     const now = (this.notedAt = this.context.clock.now());
     const changes = runner.takeChanges();
     const letters = [...this.setAside.splice(0), ...changes.deadLetters];
-    const receipt = this.intake.seal();
+    const receipt = this.intake.seal(changes);
+    const { shuffle } = receipt;
     const counts = this.takeCounts(changes, letters);
     const alongside = [...receipt.writes, ...(this.attached?.(counts) ?? [])];
     this.attached = undefined;
@@ -84,11 +87,12 @@ export class Sealer {
       frontiers: this.intake.frontiers(),
       runningMs: ids.runningMs,
       sizes: keys.sizes(),
+      shuffle: shuffle?.state,
     });
-    const { outputs, rows } = this.numberRows(changes, letters, now);
+    const { outputs, rows } = this.numberRows(changes, letters, shuffle?.mail ?? [], now);
 
     const weight = changes.keys.length + sealedIds.ids.bytes.length + outputs.length;
-    if (weight + alongside.length === 0) {
+    if (weight + alongside.length === 0 && !shuffle?.mustLand) {
       // Any inputs here are duplicates, and with the committer idle their ids have all landed.
       control.progress = progress;
       return committed();
@@ -112,12 +116,14 @@ export class Sealer {
   }
 
   private get pendingBytes(): number {
-    return this.holdings.runner.pendingBytes + this.holdings.ids.pendingBytes;
+    const { runner, ids } = this.holdings;
+    return runner.pendingBytes + ids.pendingBytes + (this.intake.pendingBytes ?? 0);
   }
 
   private numberRows(
     changes: Changes,
     letters: readonly DeadLetter[],
+    mail: readonly Mail[],
     now: number,
   ): { outputs: RowRange[]; rows: RowBytes[] } {
     const outputs: RowRange[] = [];
@@ -132,6 +138,7 @@ export class Sealer {
       rows.push(some);
     };
     for (const some of changes.rows) add(this.lanes.get(some.sink), some);
+    for (const { to, messages } of mail) add(mailLaneOf(to), joinRows(messages));
     if (letters.length > 0) {
       const token = this.context.clock.token();
       // Ids that sort as the letters came, for a replay in order.

@@ -12,6 +12,9 @@ import type { Committer } from './journal/committer.js';
 import { Operator } from './operations/operator.js';
 import { Pause } from './operations/pause.js';
 import type { Claim } from './ownership.js';
+import { followRescale } from './partitions/follow.js';
+import { PartitionIntake } from './partitions/partition-intake.js';
+import { Shuffle } from './partitions/shuffle.js';
 import { Processor } from './processor.js';
 import { type Holdings, recover } from './recovery.js';
 import { Finished } from './scope.js';
@@ -26,6 +29,10 @@ export interface Job {
   readonly tally: Tally;
   readonly shutdown: Shutdown;
   readonly startedAt: number;
+  /** Whether it is a command's own worker, which has no files to read. */
+  readonly standsIn: boolean;
+  /** Whether its partition is coming to rest, so that being fenced is no surprise. */
+  rescaling: boolean;
   /** While set, a run on files goes on answering commands after its last file. */
   attending: boolean;
   /** Set while this worker owns the state and has started. */
@@ -52,35 +59,53 @@ export async function serve(
   await shutdown.phase(scope, STOP_BY_MS.delivery, (delivery) =>
     delivery.until(() => committer.idle && holdings.outbox.delivered),
   );
+  holdings.outbox.keepsMail = true;
   await shutdown.phase(scope, STOP_BY_MS.writeBack, (writeBack) => committer.drain(writeBack));
 }
 
 async function withIntake(
   context: Context,
   job: Job,
-  { control, manifest, committer, ids }: Holdings,
+  holdings: Holdings,
   use: (intake: Intake) => Promise<void>,
 ): Promise<void> {
+  const { control, manifest, committer, ids } = holdings;
   const { plan, files, shutdown } = job;
   const frontiers = control.progress?.frontiers ?? [];
-  if (files) return use(new FileIntake(context, files, manifest, frontiers, () => !job.attending));
+  const isAlone = control.layout.partitions === 1;
+  if (files && isAlone)
+    return use(new FileIntake(context, files, manifest, frontiers, () => !job.attending));
 
   // The subscriptions outlive the owner's other tasks, to hand messages back when those have ended.
   const listening = narrowed({ ...context, scope: shutdown.root });
   listening.scope.sleep(Infinity).catch((reason: Error) => {
     if (!(reason instanceof Finished)) context.scope.end(reason);
   });
-  const intake = new LiveIntake(listening);
+  const live = new LiveIntake(listening);
+  const shuffle = isAlone ? undefined : new Shuffle(listening, plan, holdings);
+  const mayBorrow = (): boolean => !committer.mayBeDeposed && !context.scope.reason;
+  // Two partitions could forward one ordering key's messages in the wrong order.
+  const sources = plan.sources.filter(
+    ({ ordered }) => !files && (!ordered || control.partition === 0),
+  );
   try {
-    await shutdown.phase(context.scope, 0, () =>
-      intake.subscribe(plan.sources, frontiers, {
-        mayBorrow: () => !committer.mayBeDeposed && !context.scope.reason,
+    await shutdown.phase(context.scope, 0, async () => {
+      await shuffle?.subscribe(mayBorrow);
+      await live.subscribe(sources, frontiers, {
+        mayBorrow,
         expectRepeat: () => ids.guardNewest(),
-      }),
+      });
+    });
+    const mayEnd = (): boolean => job.standsIn && !job.attending;
+    await use(
+      shuffle
+        ? new PartitionIntake(context, holdings, shuffle, files ? undefined : live, mayEnd)
+        : live,
     );
-    await use(intake);
   } finally {
-    await shutdown.phase(listening.scope, STOP_BY_MS.delivery, () => intake.close());
+    await shutdown.phase(listening.scope, STOP_BY_MS.delivery, () =>
+      Promise.all([live.close(), shuffle?.close()]),
+    );
     listening.scope.end();
   }
 }
@@ -118,10 +143,10 @@ async function process(
   const gauges = new Gauges(context, plan, holdings, intake, { counts: tally.counts, startedAt });
   const { control, committer } = holdings;
   const pause = new Pause(control, (reason) => {
-    if (!(intake instanceof LiveIntake)) return;
+    if (files) return;
     if (reason === undefined) log.info('Resumed');
     else log.warn('Paused. The backlog waits in Pub/Sub', { reason });
-    intake.setPaused(reason !== undefined);
+    intake.setPaused?.(reason !== undefined);
   });
   const sealer = new Sealer(context, plan, holdings, intake, tally, gauges, pause);
   const watch = new CrashWatch(control, committer, clock.now(), crashed);
@@ -135,7 +160,15 @@ async function process(
     processor.stopping = true;
     scope.notify();
   });
-  log[files ? 'debug' : 'info']('Running', { pipeline: plan.name });
+  const comeToRest = (): void => {
+    job.rescaling = processor.rescaling = true;
+    scope.notify();
+  };
+  if (control.progress?.shuffle?.stoppedAt !== undefined) comeToRest();
+  if (!files || job.standsIn) scope.spawn(() => followRescale(context, holdings, comeToRest));
+  const { partition, layout } = control;
+  const place = layout.partitions > 1 && { partition, partitions: layout.partitions };
+  log[files ? 'debug' : 'info']('Running', { pipeline: plan.name, ...place });
   if (processor.wasClosing) await processor.closeWindows();
   await processor.run();
   if (intake.ended && !files?.keepOpen) await processor.closeWindows();

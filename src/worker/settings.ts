@@ -30,6 +30,8 @@ export interface Limits {
   /** Unacknowledged messages, for each subscription. */
   readonly heldMessages: number;
   readonly heldBytes: number;
+  /** Sent to other partitions and not yet confirmed by them, at which intake stops. */
+  readonly shuffleBytes: number;
 }
 
 export interface Settings {
@@ -72,6 +74,7 @@ export const LOCAL_SETTINGS: Settings = {
     rejectedRows: 100,
     heldMessages: 10_000,
     heldBytes: 48 * MB,
+    shuffleBytes: 32 * MB,
   },
 };
 

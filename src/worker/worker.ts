@@ -7,9 +7,10 @@ import { type Counts, noCounts } from './counts.js';
 import { DEAD_LETTER_TABLE } from './dead-letter-table.js';
 import type { Figures } from './figures.js';
 import type { FileRun } from './intake/file-intake.js';
-import { checkWhole, type Control } from './journal/control.js';
-import { nextManifest } from './manifest.js';
+import { checkWhole, type Control, readPartitions } from './journal/control.js';
+import { nextManifest, readManifest } from './manifest.js';
 import { type Applicant, awaitOwnership } from './ownership.js';
+import { checkAlone } from './partitions/layout.js';
 import { Finished, Scope } from './scope.js';
 import { type Job, serve } from './serve.js';
 import type { Services } from './services.js';
@@ -27,8 +28,8 @@ export interface WorkerOptions {
   readonly files?: FileRun;
   /** A live stream that will end, as a load test's does, leaves the state open to later runs on files. */
   readonly finite?: boolean;
-  /** Reads no input, and answers commands until it is dismissed. */
-  readonly commandsOnly?: boolean;
+  /** Takes only this partition, reads no source, and answers commands until it is dismissed. */
+  readonly standsInFor?: { readonly generation: string; readonly partition: number };
   /** Called for each dead letter once it is committed. */
   readonly onDeadLetter?: (letter: DeadLetter) => void;
 }
@@ -36,7 +37,7 @@ export interface WorkerOptions {
 /** A run on files has met a worker that is running live. With `keepOpen`, `backfill` can take over. */
 export class OwnedByLiveWorker extends MillraceError {}
 
-/** Runs a pipeline. Any number may be started: one owns the state, and the rest stand by. */
+/** Runs a pipeline. Any number may be started: each partition has one owner, and the rest stand by. */
 export class Worker {
   readonly counts: Counts = noCounts();
   /** True for good once this build is known to fit the tables and the stored state. */
@@ -45,8 +46,8 @@ export class Worker {
   private readonly job: Job;
 
   constructor(private readonly options: WorkerOptions) {
-    const { plan, services, settings, commandsOnly = false, onDeadLetter } = options;
-    const files = commandsOnly ? { inputs: [], keepOpen: true } : options.files;
+    const { plan, services, settings, standsInFor, onDeadLetter } = options;
+    const files = standsInFor ? { inputs: [], keepOpen: true } : options.files;
     const scope = new Scope(services.clock);
     this.context = { ...services, settings, scope };
     const tally = { counts: this.counts, onDeadLetter: onDeadLetter ?? (() => undefined) };
@@ -56,7 +57,9 @@ export class Worker {
       tally,
       shutdown: new Shutdown(scope),
       startedAt: services.clock.now(),
-      attending: commandsOnly,
+      standsIn: standsInFor !== undefined,
+      attending: standsInFor !== undefined,
+      rescaling: false,
     };
   }
 
@@ -75,7 +78,9 @@ export class Worker {
         );
         job.figures = undefined;
         if (outcome === 'released') return;
-        context.log.warn('Another worker has taken over. Standing by');
+        if (job.rescaling) context.log.info('The partitions have changed');
+        else context.log.warn('Another worker has taken over. Standing by');
+        job.rescaling = false;
       }
     } catch (error) {
       if (!(error instanceof Finished)) throw error;
@@ -83,6 +88,15 @@ export class Worker {
     } finally {
       context.scope.end();
     }
+  }
+
+  /** Refuses state that this run does not fit, as `run` would, however many partitions it has. */
+  async check(): Promise<void> {
+    const { context } = this;
+    const { controls } = await readPartitions(context);
+    if (controls.length < 2) return;
+    for (const { control } of controls) this.checkState(control);
+    nextManifest(this.job.plan, await readManifest(context));
   }
 
   /** Undefined on a standby, and while starting. */
@@ -125,25 +139,29 @@ export class Worker {
 
   private applicant(): Applicant {
     const { job } = this;
-    const { commandsOnly = false, finite = false } = this.options;
+    const { standsInFor, finite = false } = this.options;
     const { plan, files, shutdown } = job;
     return {
       live: files === undefined,
       endless: files === undefined && !finite,
+      wants: ({ layout, partition }) =>
+        !standsInFor ||
+        (layout.generation === standsInFor.generation && partition === standsInFor.partition),
       admit: (control, stored) => {
         if (control) this.checkState(control);
+        if (control && files && !standsInFor) checkAlone(control.layout, plan.name);
         const manifest = nextManifest(plan, stored);
         this.ready = true;
         return manifest;
       },
       ownerIsAlive({ owner }) {
-        if (!files || commandsOnly || !owner?.live) return;
+        if (!files || standsInFor || !owner?.live) return;
         throw new OwnedByLiveWorker(
           `A worker is running "${plan.name}" live, and only one at a time may change its state. ` +
             `Stop it first, or send the file to it with "millrace publish".`,
         );
       },
-      withdrawn: () => shutdown.asked || (commandsOnly && !job.attending),
+      withdrawn: () => shutdown.asked || (job.standsIn && !job.attending),
     };
   }
 

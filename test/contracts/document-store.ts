@@ -1,6 +1,7 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { MillraceError } from '../../src/avro/errors.js';
 import {
+  MARK_SHARDS,
   type DocumentStore,
   MAX_COMMIT_BYTES,
   MAX_DOCUMENT_BYTES,
@@ -20,7 +21,8 @@ const set = (id, fields = {}, rest = {}): Write => ({ op: 'set', ...at(id), fiel
 const create = (id, fields): Write => ({ op: 'create', ...at(id), fields });
 const update = (id, version, fields): Write => ({ op: 'update', ...at(id), version, fields });
 const remove = (id): Write => ({ op: 'delete', ...at(id) });
-const marked = (id, marks, group = 'step') => set(id, { id }, { index: { group, marks } });
+const marked = (id, marks, group = 'step', shard = id.charCodeAt(id.length - 1) % MARK_SHARDS) =>
+  set(id, { id }, { index: { group, shard, marks } });
 const range = (length) => Array.from({ length }, (_, index) => index);
 const idsOf = (documents) => documents.map((document) => document?.id);
 const sameBytes = (a, b) => Buffer.compare(a, b) === 0;
@@ -216,6 +218,15 @@ export function documentStoreContract(subject: DocumentStoreSubject): void {
       for (const [n, cursor] of expected.entries()) {
         expect(await after(cursor, 2)).toEqual(expected.slice(n + 1, n + 3));
       }
+    });
+
+    it('gives all that are filed in the shards asked for', async () => {
+      const { land, earliest } = await open();
+      await land(...range(MARK_SHARDS).map((n) => marked(`k${n}`, { event: n }, 'step', n)));
+
+      const found = idsOf(await earliest({ shards: { from: 3, to: 6 } }));
+      expect(found.filter((id) => /^k[345]$/.test(id))).toEqual(['k3', 'k4', 'k5']);
+      expect(await earliest()).toHaveLength(MARK_SHARDS);
     });
 
     it('keeps groups, kinds and collections apart', async () => {

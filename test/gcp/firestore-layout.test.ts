@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { firestoreIndexes, shardOf, shardsOf } from '../../src/gcp/firestore/layout.js';
+import { firestoreIndexes } from '../../src/gcp/firestore/layout.js';
 import { toReadable } from '../../src/gcp/firestore/readable.js';
 import { fromVersion, toVersion } from '../../src/gcp/firestore/values.js';
 import { toWireWrites } from '../../src/gcp/firestore/writes.js';
@@ -9,17 +9,6 @@ const depthOf = ({ mapValue, arrayValue }) => {
   const inner = arrayValue?.values ?? (mapValue && Object.values(mapValue.fields));
   return inner ? 1 + Math.max(0, ...inner.map(depthOf)) : 0;
 };
-
-it('spreads neighbouring ids over all the shards that a query reads', () => {
-  const counts = new Map(shardsOf('step').map((shard) => [shard, 0]));
-  for (let n = 0; n < 1600; n++) {
-    const shard = shardOf('step', `user-${n}`);
-    counts.set(shard, counts.get(shard) + 1);
-  }
-
-  expect(counts.size).toBe(16);
-  expect(Math.min(...counts.values())).toBeGreaterThan(60);
-});
 
 it('lists an index for each kind of mark, and exempts all else', () => {
   expect(firestoreIndexes({ all: ['journal', 'keys'], marked: ['keys'] })).toEqual({

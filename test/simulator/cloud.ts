@@ -1,5 +1,6 @@
 import type { Plan } from '../../src/model/plan.js';
 import { DEAD_LETTER_TABLE } from '../../src/worker/dead-letter-table.js';
+import { withPartitions } from '../../src/worker/partitions/layout.js';
 import type { Warehouse } from '../../src/worker/ports/warehouse.js';
 import type { Services } from '../../src/worker/services.js';
 import { type Limits, LOCAL_SETTINGS, type Settings } from '../../src/worker/settings.js';
@@ -45,8 +46,8 @@ export class Cloud {
     this.pubsub = new FakePubSub(world);
   }
 
-  async provision(plan: Plan) {
-    this.pubsub.provision(plan.sources);
+  async provision(plan: Plan, partitions = 1) {
+    this.pubsub.provision(withPartitions(plan, partitions).sources);
     for (const to of [DEAD_LETTER_TABLE, ...plan.sinks.map((sink) => sink.to)]) {
       if (to.kind === 'table') await this.warehouse.provision(to);
     }

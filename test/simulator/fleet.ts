@@ -1,3 +1,4 @@
+import { inOnePartition } from '../../src/worker/partitions/gather.js';
 import { resetState } from '../../src/worker/reset.js';
 import type { FileRun } from '../../src/worker/worker.js';
 import { type Cloud, type Running, settingsWith, type SomeSettings } from './cloud.js';
@@ -18,6 +19,7 @@ export class Fleet {
   private readonly stopped = new Set<Running>();
   private resetter: Machine | 'wanted' | undefined;
   private closed = false;
+  private partitions: number;
 
   constructor(
     private readonly cloud: Cloud,
@@ -25,6 +27,7 @@ export class Fleet {
     private readonly workload: Workload,
     private readonly files: FileRun | undefined,
   ) {
+    this.partitions = scenario.partitions;
     this.look();
   }
 
@@ -35,6 +38,12 @@ export class Fleet {
   stop(running: Running) {
     this.stopped.add(running);
     running.worker.stop();
+  }
+
+  /** Keeps enough workers for so many partitions, and stops the rest. */
+  resize(partitions: number) {
+    this.partitions = partitions;
+    for (const running of this.running.slice(this.size)) this.stop(running);
   }
 
   /** Starts a worker too impatient to wait for a heartbeat, which takes over from a healthy owner. */
@@ -64,14 +73,19 @@ export class Fleet {
     if (this.running.length > 0) this.failure ??= new Error('A worker did not stop within 8 s');
   }
 
+  private get size() {
+    return this.partitions + this.scenario.workers - 1;
+  }
+
   private look() {
     if (this.closed) return;
     const { cloud, scenario } = this;
     this.collect();
     if (this.resetter) {
       if (this.resetter === 'wanted' || !this.resetter.alive) this.startReset();
-    } else if (!this.finished && this.running.length < scenario.workers) {
-      this.start(scenario.settings);
+    } else if (!this.finished) {
+      const missing = Math.min(this.size - this.running.length, this.partitions);
+      for (let n = 0; n < missing; n++) this.start(scenario.settings);
     }
     cloud.world.after(LOOK_MS, () => this.look());
   }
@@ -98,10 +112,15 @@ export class Fleet {
 
   private startReset() {
     const machine = (this.resetter = this.cloud.newMachine());
-    resetState(this.cloud.servicesOn(machine), settingsWith(this.scenario.settings)).then(
+    const [services, settings] = [
+      this.cloud.servicesOn(machine),
+      settingsWith(this.scenario.settings),
+    ];
+    const remote = { plan: this.workload.planFor(machine), services, settings };
+    inOnePartition(remote, () => resetState(services, settings), { unattended: true }).then(
       () => (this.resetter = undefined),
       (error) => {
-        if (!/A worker is running/.test(error.message)) this.failure ??= error;
+        if (!/A worker is running|half reset/.test(error.message)) this.failure ??= error;
         machine.kill();
         this.reset();
       },

@@ -8,6 +8,7 @@ const { values } = parseArgs({
     runs: { type: 'string', default: '1000' },
     from: { type: 'string', default: '1' },
     seed: { type: 'string' },
+    partitioned: { type: 'boolean', default: false },
     jobs: { type: 'string', default: String(availableParallelism()) },
     'most-failures': { type: 'string', default: '5' },
   },
@@ -27,7 +28,7 @@ async function runSeeds() {
   const result = { runs: 0, failed: 0, blamed: 0 };
   for (let seed = from; seed < from + runs && result.failed < mostFailures; seed++, result.runs++) {
     try {
-      const { blamed } = await simulate(seed);
+      const { blamed } = await simulate(seed, values.partitioned);
       if (blamed > 0) console.error(`Seed ${seed} set a harmless input aside for crashes.`);
       result.blamed += blamed;
     } catch (error) {
@@ -51,6 +52,7 @@ function runShare(job: number) {
     1,
     '--most-failures',
     mostFailures,
+    ...(values.partitioned ? ['--partitioned'] : []),
   ];
   return new Promise<Awaited<ReturnType<typeof runSeeds>>>((resolve, reject) => {
     const child = fork(process.argv[1], args.map(String), { execArgv: BULK_FLAGS });
@@ -60,7 +62,7 @@ function runShare(job: number) {
 }
 
 if (values.seed !== undefined) {
-  await simulate(Number(values.seed)).then(
+  await simulate(Number(values.seed), values.partitioned).then(
     () => console.log(`Seed ${values.seed} passed.`),
     ({ message, cause, scenario, logs }) => {
       for (const { at, machine, message: text, fields } of logs) {

@@ -1,8 +1,10 @@
 import type { SomeSettings } from './cloud.js';
 import type { Random } from './random.js';
 
+const MOST_PARTITIONS = 8;
+
 /** All that a seed decides before a run begins. */
-export function scenarioOf(random: Random) {
+export function scenarioOf(random: Random, partitioned: boolean) {
   const sometimes = (probability: number, highest: number) =>
     random.chance(probability) ? random.next() * highest : 0;
   const tiny = <T>(small: T, usual: T) => (random.chance(0.7) ? small : usual);
@@ -38,8 +40,11 @@ export function scenarioOf(random: Random) {
     },
   } satisfies SomeSettings;
 
-  return {
+  const scenario = {
     settings,
+    partitions: 1,
+    /** The numbers that it is rescaled to, in turn. */
+    rescales: [] as number[],
     fromFile: random.chance(0.2),
     events: random.between(5, 30),
     stormMs: random.between(5000, 25_000),
@@ -69,6 +74,21 @@ export function scenarioOf(random: Random) {
     order: random.pick(['oldest first', 'newest first', 'shuffled'] as const),
     namesOneRow: random.chance(0.5),
     repeatsCount: random.chance(0.5),
+  };
+  if (!partitioned) return scenario;
+
+  // A run costs about the square of its partitions, so the small numbers come more often.
+  const count = () => random.pick([1, 2, 2, 2, 2, 3, 3, 3, 4, random.between(5, MOST_PARTITIONS)]);
+  const partitions = count();
+  const rescales = resetting && partitions > 1 ? 0 : random.pick([partitions > 1 ? 0 : 1, 1, 2, 3]);
+  const limits = { ...settings.limits, shuffleBytes: tiny(random.between(1, 60_000), 32_000_000) };
+  return {
+    ...scenario,
+    settings: { ...settings, limits },
+    partitions,
+    rescales: Array.from({ length: rescales }, count),
+    resets: rescales > 0 ? 0 : scenario.resets,
+    fromFile: false,
   };
 }
 

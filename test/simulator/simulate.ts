@@ -1,35 +1,38 @@
 import assert from 'node:assert/strict';
 import { INBOX } from '../../src/worker/operations/inbox.js';
-import { Cloud } from './cloud.js';
+import { rescale } from '../../src/worker/partitions/rescale.js';
+import { Cloud, settingsWith } from './cloud.js';
 import { fakeFile } from './fakes/file.js';
 import { Fleet } from './fleet.js';
 import { Replayer, wasReplayed } from './replayer.js';
+import { partitionsOf, Rescaler } from './rescaler.js';
 import { type Scenario, scenarioOf } from './scenario.js';
 import { unleash } from './storm.js';
 import { calls } from './workloads/calls.js';
+import { relay } from './workloads/relay.js';
 import { sessions } from './workloads/sessions.js';
 import { totals } from './workloads/totals.js';
 import { windows } from './workloads/windows.js';
 import { assertOnce, type Outcome, type Workload } from './workloads/workload.js';
 import { World } from './world.js';
 
-const WORKLOADS = [totals, sessions, windows, calls];
+const WORKLOADS = [totals, sessions, windows, calls, relay];
 const DRAIN_MS = 400_000;
 const CHECK_MS = 4000;
 /** The latest that a request can land after its caller has given up. */
 const STRAGGLER_MS = 10_000;
 
 /** One run. It throws, with its seed, if anything is lost, doubled or stuck. */
-export async function simulate(seed: number): Promise<{ blamed: number }> {
+export async function simulate(seed: number, partitioned = false): Promise<{ blamed: number }> {
   const cloud = new Cloud(new World(seed));
-  const scenario = scenarioOf(cloud.world.random);
+  const scenario = scenarioOf(cloud.world.random, partitioned);
   const build = WORKLOADS[seed % WORKLOADS.length];
   try {
     return await run(cloud, scenario, build);
   } catch (error) {
     const lines = [
       `Seed ${seed} (${build.name}) failed: ${(error as Error).message}`,
-      `Run it again with: npm run simulate -- --seed ${seed}`,
+      `Run it again with: npm run simulate -- --seed ${seed}${partitioned ? ' --partitioned' : ''}`,
     ];
     throw Object.assign(new Error(lines.join('\n'), { cause: error }), {
       scenario,
@@ -49,8 +52,14 @@ async function run(cloud: Cloud, scenario: Scenario, build: (typeof WORKLOADS)[n
     fromFile,
   });
   const plan = workload.planFor(cloud.newMachine());
-  await cloud.provision(plan);
+  const counts = [scenario.partitions, ...scenario.rescales];
+  await cloud.provision(plan, Math.max(...counts));
   workload.prepare?.();
+  if (scenario.partitions > 1) {
+    const services = cloud.servicesOn(cloud.newMachine());
+    const settings = settingsWith(scenario.settings);
+    await world.settle(rescale({ plan, services, settings }, scenario.partitions));
+  }
 
   Object.assign(pubsub, {
     order: scenario.order,
@@ -89,8 +98,10 @@ async function run(cloud: Cloud, scenario: Scenario, build: (typeof WORKLOADS)[n
 
   const fleet = new Fleet(cloud, scenario, workload, files);
   const replayer = new Replayer(cloud, scenario, workload);
+  const rescaler = new Rescaler(cloud, scenario, workload, fleet);
   const check = (drained: boolean) => {
-    if (fleet.failure ?? replayer.failure) throw fleet.failure ?? replayer.failure;
+    const failure = fleet.failure ?? replayer.failure ?? rescaler.failure;
+    if (failure) throw failure;
     const outcome = outcomeOf(cloud, workload, garbage, drained);
     workload.check(outcome);
     return checkSetAside(scenario, workload, outcome);
@@ -106,10 +117,12 @@ async function run(cloud: Cloud, scenario: Scenario, build: (typeof WORKLOADS)[n
 
   for (const giveUpAt = world.now + DRAIN_MS; ;) {
     await world.pass(CHECK_MS);
-    if (fleet.failure) throw fleet.failure;
+    if (fleet.failure ?? rescaler.failure) throw fleet.failure ?? rescaler.failure;
     try {
+      assert.ok(rescaler.idle, 'a rescale is stuck');
+      assert.equal(partitionsOf(cloud), counts.at(-1), 'the number of partitions');
       assert.ok(!fleet.resetting, 'the reset is stuck');
-      assert.ok(replayer.idle && cloud.store.documents(INBOX).size === 0, 'a replay is stuck');
+      assert.ok(replayer.idle && !hasCommands(cloud), 'a replay is stuck');
       assert.ok(files ? fleet.finished : pubsub.unacknowledged === 0, 'the input is stuck');
       check(true);
       break;
@@ -121,6 +134,12 @@ async function run(cloud: Cloud, scenario: Scenario, build: (typeof WORKLOADS)[n
   await fleet.close();
   await world.pass(STRAGGLER_MS);
   return { blamed: check(true) };
+}
+
+/** A sender that dies leaves its command behind, also with a partition that a rescale then ends. */
+function hasCommands(cloud: Cloud) {
+  const waiting = [...cloud.store.documents(INBOX).keys()];
+  return waiting.some((id) => Number.parseInt(id.slice(1), 10) < partitionsOf(cloud));
 }
 
 function outcomeOf(cloud: Cloud, workload: Workload, garbage: string[], drained: boolean): Outcome {
@@ -136,13 +155,17 @@ function outcomeOf(cloud: Cloud, workload: Workload, garbage: string[], drained:
   );
 
   const setAside: Outcome['setAside'] = new Map();
+  const byStep = new Map<string, Set<string>>();
+  const setAsideBy = (step: string) => byStep.get(step) ?? new Set();
   for (const letter of letters) {
     if (letter.kind === 'rejected' || isGarbage(letter)) continue;
     const id = JSON.parse(letter.payload)[workload.idField];
     assert.ok(id, `a dead letter that is no input: ${letter.step}: ${letter.reason}`);
     // A repeat of an input that kills the process is never read, so it is not known for one.
-    if (!/crashed/.test(letter.reason)) assert.ok(!setAside.has(id), `${id} is set aside twice`);
+    if (!/crashed/.test(letter.reason))
+      assert.ok(!setAsideBy(letter.step).has(id), `${id} is set aside twice`);
     setAside.set(id, letter);
+    byStep.set(letter.step, setAsideBy(letter.step).add(id));
   }
   const { sinks } = workload.planFor(cloud.newMachine());
   const rows = (table: string) => {
@@ -152,7 +175,7 @@ function outcomeOf(cloud: Cloud, workload: Workload, garbage: string[], drained:
     );
     return [...cloud.warehouse.rows(table), ...rejected.map(({ payload }) => JSON.parse(payload))];
   };
-  return { rows, setAside, drained };
+  return { rows, setAside, setAsideBy, drained };
 }
 
 /** Each dead letter must have a cause. Returns how many harmless inputs were blamed for crashes. */

@@ -105,7 +105,7 @@ async function demo(
 
   note(`Running storefront on ${counted(VISITS, 'fake visit')} to a snack shop.`);
   await withTarget(globals, async (target) => {
-    const services = await openServices(target, plan, { live: false });
+    const services = await openServices(target, plan);
     const { counts, deadLetters, interrupted } = await supervise(
       { plan, services, settings: settingsFor(globals), files: { inputs, keepOpen: false } },
       HANDLER_TIMEOUT_MS,

@@ -1,9 +1,17 @@
 import type { Command } from 'commander';
-import { globalsOf } from '../globals.js';
+import { withPartitions } from '../../worker/partitions/layout.js';
+import { commandLine, globalsOf } from '../globals.js';
 import { loadPlan } from '../loader/load.js';
-import { examples, parameterOption, type Parameters, pipelineArgument } from '../options.js';
-import { print } from '../output/terminal.js';
-import { withTarget } from '../target.js';
+import {
+  examples,
+  parameterOption,
+  type Parameters,
+  partitionsOption,
+  pipelineArgument,
+} from '../options.js';
+import { note, print } from '../output/terminal.js';
+import { counted } from '../output/words.js';
+import { requirePubSub, withTarget } from '../target.js';
 
 export function provisionCommand(program: Command): void {
   program
@@ -15,12 +23,16 @@ export function provisionCommand(program: Command): void {
     )
     .addArgument(pipelineArgument())
     .addOption(parameterOption())
+    .addOption(
+      partitionsOption('create topics for so many partitions, and start a new pipeline with them'),
+    )
     .option('--plan', 'show what would change, and change nothing')
     .addHelpText(
       'after',
       examples(
         'millrace provision storefront --target gcp --project my-shop --plan',
         'millrace provision storefront --target gcp --project my-shop',
+        'millrace provision transactions --partitions 3 --target emulators',
       ),
     )
     .action(provisionPipeline);
@@ -28,23 +40,46 @@ export function provisionCommand(program: Command): void {
 
 async function provisionPipeline(
   pipeline: string,
-  { param, plan: onlyPlan }: { param?: Parameters; plan?: boolean },
+  {
+    param,
+    plan: onlyPlan,
+    partitions,
+  }: { param?: Parameters; plan?: boolean; partitions?: number },
   command: Command,
 ): Promise<void> {
   const globals = globalsOf(command);
+  if ((partitions ?? 1) > 1) requirePubSub(globals, 'Keep to one partition');
   const { provision, resourcesOf } = await import('../provisioning.js');
   const plan = await loadPlan(pipeline, param);
+  const resources = withPartitions(plan, partitions ?? 1);
   const namespace = globals.namespace === undefined ? '' : `, in namespace ${globals.namespace}`;
   if (onlyPlan) {
     const { pendingChanges } = await import('../deploy/changes.js');
-    const changes = await withTarget(globals, (target) => pendingChanges(target, plan));
+    const changes = await withTarget(globals, (target) => pendingChanges(target, resources));
     const where = `for ${plan.name} on ${globals.target}${namespace}`;
     print(changes.length === 0 ? `Nothing to change ${where}.` : `Would change, ${where}:`);
     for (const { action, kind, name } of changes) print(`  ${action}  ${kind.padEnd(12)}  ${name}`);
     return;
   }
 
-  await withTarget(globals, (target) => provision(target, plan));
+  const holds = await withTarget(globals, async (target) => {
+    await provision(target, resources);
+    if (partitions === undefined) return undefined;
+    const [{ startWithPartitions }, { openServices, settingsFor }] = await Promise.all([
+      import('../../worker/partitions/rescale.js'),
+      import('../services.js'),
+    ]);
+    const services = await openServices(target, plan);
+    return startWithPartitions({ plan, services, settings: settingsFor(globals) }, partitions);
+  });
   print(`Ready for ${plan.name} on ${globals.target}${namespace}:`);
-  for (const { kind, name } of resourcesOf(plan, globals)) print(`  ${kind.padEnd(12)}  ${name}`);
+  for (const { kind, name } of resourcesOf(resources, globals))
+    print(`  ${kind.padEnd(12)}  ${name}`);
+  if (holds === undefined) return;
+  if (holds === partitions)
+    return print(`It has ${counted(holds, 'partition')}, for as many workers.`);
+  const rescale = commandLine(globals, 'rescale', pipeline, '--partitions', String(partitions));
+  note(
+    `${plan.name} is in use with ${counted(holds, 'partition')}. To change that, run: ${rescale}`,
+  );
 }

@@ -9,6 +9,7 @@ import {
   examples,
   parameterOption,
   type Parameters,
+  partitionsOption,
   pipelineArgument,
 } from '../options.js';
 import { describeFailure } from '../output/failure.js';
@@ -26,6 +27,7 @@ interface Options {
   readonly commitInterval?: number;
   readonly dedupe?: number;
   readonly takeover?: number;
+  readonly partitions?: number;
   readonly handlerTimeout: number;
   readonly healthPort?: number;
   readonly healthHost: string;
@@ -52,6 +54,9 @@ export function runCommand(program: Command): void {
     .addOption(durationOption('commit-interval', 'the least time between commits (100ms)'))
     .addOption(durationOption('dedupe', "how long an event's id is remembered (10m)"))
     .addOption(durationOption('takeover', 'how long to wait for a silent owner (3s; gcp: 30s)'))
+    .addOption(
+      partitionsOption('how many a pipeline with no state starts with').env('MILLRACE_PARTITIONS'),
+    )
     .addOption(
       durationOption(
         'handler-timeout',
@@ -117,7 +122,11 @@ async function run(pipeline: string, options: Options, command: Command): Promis
 
   const work = (files?: FileRun): ReturnType<typeof supervise> =>
     withTarget(globals, async (target) => {
-      const services = await openServices(target, plan, { live: files === undefined, fileOptions });
+      const services = await openServices(target, plan, fileOptions);
+      if (options.partitions !== undefined && files === undefined) {
+        const { expectPartitions } = await import('../operations/partitions.js');
+        await expectPartitions(target, { plan, services, settings }, options.partitions);
+      }
       const { healthHost: host, healthPort: port } = options;
       return supervise({ plan, services, settings, files }, options.handlerTimeout, {
         health: port === undefined ? undefined : { host, port },

@@ -25,6 +25,7 @@ export function addTransferCommands(state: Command): void {
     .description('Write all state and seen ids, as of one commit. It works while a worker runs.')
     .addArgument(pipelineArgument())
     .argument('[file]', 'gzipped if it ends in .gz; by default, standard output')
+    .addOption(parameterOption())
     .addHelpText(
       'after',
       examples(
@@ -58,19 +59,31 @@ export function addTransferCommands(state: Command): void {
 async function exportTo(
   pipeline: string,
   path: string | undefined,
-  _: unknown,
+  { param }: { param?: Parameters },
   command: Command,
 ): Promise<void> {
-  const [{ exportState }, { printExport, saveExport }] = await Promise.all([
+  const [{ readPartitionCount }, { exportState }, { printExport, saveExport }] = await Promise.all([
+    import('../../worker/inspect.js'),
     import('../../worker/state/export.js'),
     import('../operations/export-file.js'),
   ]);
   const { name } = await loadPipeline(pipeline);
   await withTarget(globalsOf(command), async (target) => {
-    const lines = exportState(await target.store(name));
-    if (path === undefined || path === '-') return printExport(lines);
-    await saveExport(lines, path);
-    print(`Exported the state of ${name} to ${escapeControls(path)}.`);
+    const store = await target.store(name);
+    const write = async (): Promise<void> => {
+      if (path === undefined || path === '-') return printExport(exportState(store));
+      await saveExport(exportState(store), path);
+      print(`Exported the state of ${name} to ${escapeControls(path)}.`);
+    };
+    if ((await readPartitionCount(store)) === 1) return write();
+    // Several partitions have no one commit that an export could be of.
+    const [{ inOnePartition }, { openServices, settingsFor }] = await Promise.all([
+      import('../../worker/partitions/gather.js'),
+      import('../services.js'),
+    ]);
+    const plan = await loadPlan(pipeline, param);
+    const services = await openServices(target, plan);
+    return inOnePartition({ plan, services, settings: settingsFor(target.globals) }, write);
   });
 }
 
@@ -80,7 +93,8 @@ async function importFrom(
   { rename: renames, param }: { rename?: Renames; param?: Parameters },
   command: Command,
 ): Promise<void> {
-  const [{ importState }, { withExport }, { withRemote }] = await Promise.all([
+  const [{ inOnePartition }, { importState }, { withExport }, { withRemote }] = await Promise.all([
+    import('../../worker/partitions/gather.js'),
     import('../../worker/state/import.js'),
     import('../operations/export-file.js'),
     import('../operations/owner.js'),
@@ -92,7 +106,10 @@ async function importFrom(
     withRemote(globalsOf(command), plan, (remote) =>
       withProgress(
         () => progress,
-        () => importState({ ...remote, lines, renames, onProgress }),
+        () =>
+          inOnePartition(remote, () => importState({ ...remote, lines, renames, onProgress }), {
+            unattended: true,
+          }),
       ),
     ),
   );

@@ -60,12 +60,15 @@ async function reset(
       `This drops all state of ${plan.name} on ${globals.target}, and cannot be undone. Add --yes to go ahead.`,
     );
   }
-  const [{ resetState }, { openServices, settingsFor }] = await Promise.all([
+  const [{ resetState }, { inOnePartition }, { withRemote }] = await Promise.all([
     import('../../worker/reset.js'),
-    import('../services.js'),
+    import('../../worker/partitions/gather.js'),
+    import('../operations/owner.js'),
   ]);
-  await withTarget(globals, async (target) =>
-    resetState(await openServices(target, plan, { live: false }), settingsFor(globals)),
+  await withRemote(globals, plan, (remote) =>
+    inOnePartition(remote, () => resetState(remote.services, remote.settings), {
+      unattended: true,
+    }),
   );
   print(`Dropped the state of ${plan.name}. Its tables keep their rows.`);
 }

@@ -53,7 +53,7 @@ export async function liveDemo(given: Globals, seed: number): Promise<void> {
   const globals = { ...given, namespace };
   const plan = await loadPlan(bundledPipeline('storefront').path, { gap: GAP });
   await withTarget(globals, async (target) => {
-    const opened = await openServices(target, plan, { live: false });
+    const opened = await openServices(target, plan);
     const messaging = openMemoryTopics(plan.sources, await target.messaging('outputs'));
     const store = opened.store.usage ? opened.store : withUsage(opened.store);
     // With a store of its own, so that the estimate counts the worker's operations alone.

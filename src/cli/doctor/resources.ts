@@ -1,6 +1,7 @@
 import type { Plan } from '../../model/plan.js';
 import { DEAD_LETTER_TABLE } from '../../worker/dead-letter-table.js';
-import { hasState } from '../../worker/inspect.js';
+import { hasState, readPartitionCount } from '../../worker/inspect.js';
+import { withPartitions } from '../../worker/partitions/layout.js';
 import { commandLine } from '../globals.js';
 import { tablesOf } from '../provisioning.js';
 import type { Target } from '../target.js';
@@ -33,7 +34,11 @@ export async function checkResources(
       attempt('Topics and subscriptions', async () => {
         const { provisionPubSub } = await import('../../gcp/pubsub/provision.js');
         const { namespace } = globals;
-        const changes = await provisionPubSub(connection, plan, { namespace, dryRun: true });
+        const partitions = await readPartitionCount(await target.store(plan.name));
+        const changes = await provisionPubSub(connection, withPartitions(plan, partitions), {
+          namespace,
+          dryRun: true,
+        });
         const needs = changes.map(({ action, kind, name }) => `${action} ${kind} ${name}`);
         return needs.length === 0 ? 'there' : missing(`still to ${needs.join(', ')}`);
       }),

@@ -31,7 +31,7 @@ export async function withOwnWorker<T>(
   use: Use<T>,
 ): Promise<T> {
   startWatchdog(HANDLER_TIMEOUT_MS);
-  const opened = await openServices(target, plan, { live: false });
+  const opened = await openServices(target, plan);
   const messaging = openMemoryTopics(plan.sources, await target.messaging('outputs'));
   // The process also holds the generator and the warehouse, so its figures are not the worker's.
   const services = {

@@ -105,7 +105,7 @@ class Replay {
         entered ||= batch.outcomes.some(({ outcome }) => outcome === 'replayed');
         this.failedAgain += batch.failedAgain;
       }
-      if (entered) await awaitDelivery(send, remote.services.log);
+      if (entered) await awaitDelivery(send, remote.plan, remote.services.log);
       return entered;
     });
     if (anyEntered) await endBatch(remote);

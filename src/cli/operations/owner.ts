@@ -12,7 +12,7 @@ export function withRemote<T>(
   work: (remote: RemoteOptions) => Promise<T>,
 ): Promise<T> {
   return withTarget(globals, async (target) => {
-    const services = await openServices(target, plan, { live: false });
+    const services = await openServices(target, plan);
     return work({ plan, services, settings: settingsFor(globals) });
   });
 }

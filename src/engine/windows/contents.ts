@@ -1,6 +1,6 @@
 import type { Fold } from '../../model/combiners.js';
 import type { PaneStep } from '../../model/steps.js';
-import type { Element } from '../element.js';
+import { type Element, type Folded, FOLDED } from '../element.js';
 import { synchronous } from '../faults.js';
 import { copyData } from '../plain-data.js';
 import type { Entry } from '../state/entry.js';
@@ -41,13 +41,22 @@ export function foldIn(
   return fold.schema ? shelf.codec.copy(after) : after;
 }
 
+function mergeIn(fold: Fold, { codec }: Shelf, entry: Entry | undefined, more: Folded): unknown {
+  const later = codec.copy(more.accumulator);
+  return entry ? codec.copy(synchronous(fold.merge(accumulatorOf(fold, entry), later))) : later;
+}
+
 function folded(fold: Fold, shelf: Shelf): Contents {
   return {
     shelf,
     join: (earlier, later) => fold.merge(earlier, later),
-    add(key, scope, { value, sign }) {
+    add(key, scope, { value, sign, port }) {
       const entry = key.scope(scope).find(shelf, undefined);
-      key.put(shelf, scope, undefined, foldIn(fold, shelf, entry, value, sign));
+      const accumulator =
+        port === FOLDED
+          ? mergeIn(fold, shelf, entry, value as Folded)
+          : foldIn(fold, shelf, entry, value, sign);
+      key.put(shelf, scope, undefined, accumulator);
     },
     extract: (key, scope) =>
       synchronous(fold.extract(accumulatorOf(fold, key.scope(scope).find(shelf, undefined)))),

@@ -15,9 +15,6 @@ import type { Shelf } from '../state/shelf.js';
 import { windowOf } from '../state/window-index.js';
 import { plainRecord } from './window-set.js';
 
-/** A view's one key. */
-export const VIEW_KEY = '';
-
 /**
  * Keeps the results of a window step as a side input. Its watermark follows the steps that read it,
  * so that a window stays until the events that waited for it have had it.
@@ -30,7 +27,11 @@ export class ViewLogic implements KeyedLogic {
   readonly #values: Shelf;
   readonly #window: Shelf;
 
-  constructor(step: ViewStep, store: KeyStore) {
+  constructor(
+    step: ViewStep,
+    store: KeyStore,
+    private readonly soleKey: string,
+  ) {
     this.#step = step;
     this.#store = store;
     this.#values = store.shelves.named('$view');
@@ -58,7 +59,7 @@ export class ViewLogic implements KeyedLogic {
       );
     }
     const shelf = this.#values;
-    const key = this.#store.get(VIEW_KEY);
+    const key = this.#store.get(this.soleKey);
     const window = this.#windowAt(chain.element.time);
     const found = window && key?.windows.find(window);
     const scope = key && found ? key.scope(found.scope) : new Scope(0);

@@ -2,7 +2,7 @@ import { MillraceError } from '../../avro/errors.js';
 import { show } from '../../avro/mismatch.js';
 import type { Windowing } from '../../model/windowing.js';
 import { MOST_WINDOWS, type Window } from '../../model/windows.js';
-import { type Element, elementOf } from '../element.js';
+import { type Element, elementOf, type Folded, FOLDED } from '../element.js';
 import { formatTime, Late, synchronous } from '../faults.js';
 import type { Progress } from '../keyed-logic.js';
 import { overLimit } from '../limits.js';
@@ -68,8 +68,11 @@ export class WindowSet {
   }
 
   /** An event's windows that still take events. Throws `Late` if it has only others. */
-  assign({ time, value }: Element): readonly Window[] {
-    const windows = synchronous(this.windowing.windows.assign(time, value));
+  assign({ time, value, port }: Element): readonly Window[] {
+    const windows =
+      port === FOLDED
+        ? [(value as Folded).window]
+        : synchronous(this.windowing.windows.assign(time, value));
     if (windows.length > MOST_WINDOWS) {
       throw overLimit('The event is in', windows.length, 'windows', MOST_WINDOWS, 'Assign fewer.');
     }
@@ -177,7 +180,7 @@ export class WindowSet {
   }
 }
 
-function checkWindow({ start, end }: Window, time: number): void {
+export function checkWindow({ start, end }: Window, time: number): void {
   if (Number.isSafeInteger(start) && Number.isSafeInteger(end) && start < end && time < end) return;
   throw new MillraceError(
     `A window needs a start and a later end in whole milliseconds, and must end after its event. ` +

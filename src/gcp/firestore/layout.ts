@@ -12,23 +12,7 @@ export const markField = (mark: MarkKind): string => `_${mark}`;
 /** Indexes and exemptions apply to every collection of a name, an application's own included. */
 export const collectionId = (collection: string): string => `millrace-${collection}`;
 
-/**
- * An index takes about 500 writes a second at any one point, and timers all point at about the same
- * time. One query reads all the shards, which it can for up to 30. Stored documents depend on this.
- */
-const SHARDS = 16;
-
-export function shardOf(group: string, id: string): string {
-  let hash = 0;
-  for (let index = 0; index < id.length; index++) {
-    hash = Math.imul(hash ^ id.charCodeAt(index), 0x9e3779b1);
-  }
-  return `${(hash >>> 16) % SHARDS}/${group}`;
-}
-
-export function shardsOf(group: string): string[] {
-  return Array.from({ length: SHARDS }, (_, shard) => `${shard}/${group}`);
-}
+export const shardName = (group: string, shard: number): string => `${shard}/${group}`;
 
 /** What a database on Google Cloud needs. The emulator needs nothing. */
 export interface FirestoreIndexes {

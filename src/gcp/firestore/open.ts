@@ -8,7 +8,13 @@ import {
   type Scope,
   scopeName,
 } from '../../worker/ports/document-rules.js';
-import type { Address, DocumentStore, Version, Write } from '../../worker/ports/document-store.js';
+import {
+  MARK_SHARDS,
+  type Address,
+  type DocumentStore,
+  type Version,
+  type Write,
+} from '../../worker/ports/document-store.js';
 import { chunks } from '../chunks.js';
 import { grpcOptions } from '../client-options.js';
 import type { Connection } from '../connection.js';
@@ -16,7 +22,7 @@ import { explainFailure } from '../failures.js';
 import { inParallel } from '../in-parallel.js';
 import { type CallOptions, codeOf, detailsOf, Link } from '../link.js';
 import type { FirestoreClient, WireDocument, WireQuery, WireValue } from './api.js';
-import { collectionId, markField, ROOT_COLLECTION, SHARD_FIELD, shardsOf } from './layout.js';
+import { collectionId, markField, ROOT_COLLECTION, SHARD_FIELD, shardName } from './layout.js';
 import { gatherReplies } from './replies.js';
 import { fieldPath, fromWireDocument, fromWireValue, toVersion } from './values.js';
 import { toWireWrites } from './writes.js';
@@ -128,11 +134,13 @@ class Store implements FirestoreStore {
     return documents.map(fromWireDocument);
   };
 
-  earliest: DocumentStore['earliest'] = async (collection, { group, mark, after, limit }) => {
+  earliest: DocumentStore['earliest'] = async (collection, page) => {
+    const { group, mark, after, limit, shards: { from, to } = { from: 0, to: MARK_SHARDS } } = page;
     checkNames(group);
-    const shards = {
-      arrayValue: { values: shardsOf(group).map((stringValue) => ({ stringValue })) },
-    };
+    const values = Array.from({ length: to - from }, (_, at) => ({
+      stringValue: shardName(group, from + at),
+    }));
+    const shards = { arrayValue: { values } };
     const documents = await this.#query(collection, limit, {
       where: { fieldFilter: { field: { fieldPath: SHARD_FIELD }, op: 'IN', value: shards } },
       orderBy: ascending(markField(mark), ID_FIELD),

@@ -2,7 +2,7 @@ import { MARK_KINDS } from '../../engine/protocol.js';
 import { MAX_REQUEST_BYTES, writeBytes } from '../../worker/ports/document-rules.js';
 import type { Address, Write } from '../../worker/ports/document-store.js';
 import type { WireFields, WireWrite } from './api.js';
-import { markField, READABLE_FIELD, SHARD_FIELD, shardOf } from './layout.js';
+import { markField, READABLE_FIELD, SHARD_FIELD, shardName } from './layout.js';
 import { MAX_READABLE_BYTES, toReadable } from './readable.js';
 import { fieldPath, fromVersion, toWireFields } from './values.js';
 
@@ -45,12 +45,12 @@ export function toWireWrites(
   });
 }
 
-function markFields({ id, index }: Write & { op: 'set' }): WireFields {
+function markFields({ index }: Write & { op: 'set' }): WireFields {
   const fields: WireFields = {};
   for (const mark of MARK_KINDS) {
     const time = index?.marks[mark];
     if (index === undefined || time === undefined) continue;
-    fields[SHARD_FIELD] = { stringValue: shardOf(index.group, id) };
+    fields[SHARD_FIELD] = { stringValue: shardName(index.group, index.shard) };
     // Adding zero turns -0 into 0.
     fields[markField(mark)] = { doubleValue: time + 0 };
   }

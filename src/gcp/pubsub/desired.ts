@@ -62,7 +62,7 @@ export function desiredResources(
   }
   for (const source of sources) {
     addSubscription(source.subscription, {
-      topic: addTopic(source.topic, false),
+      topic: addTopic(source.topic, source.internal ?? false),
       ackDeadlineSeconds: leaseSecondsOn(connection),
       enableMessageOrdering: source.ordered,
     });

@@ -38,7 +38,7 @@ export function openPubSub(
 
   async function subscribe(source: SourceResource): Promise<Subscription> {
     const path = resourcePath(project, 'subscriptions', source.subscription, namespace);
-    const topic = resourcePath(project, 'topics', source.topic.name);
+    const topic = resourcePath(project, 'topics', source.topic.name, source.internal && namespace);
     const leaseSeconds = leaseSecondsOn(connection);
     // A connection of its own, so that `reconnect` disturbs nothing else.
     const link = subscriberLink(connection);

@@ -1,9 +1,12 @@
-import type { StoreContext } from '../context.js';
+import { persist, type StoreContext } from '../context.js';
+import { type Control, CONTROLS } from '../journal/control.js';
 import { pagesOf } from '../pages.js';
-import type { Address, Write } from '../ports/document-store.js';
-import { bytesField, checkFormat, FORMAT, numberField } from '../stored-format.js';
+import type { Address, StoredDocument, Write } from '../ports/document-store.js';
+import { bytesField, checkFormat, FORMAT, numberField, parseBody } from '../stored-format.js';
 
 export const ID_BLOCKS = 'ids';
+/** Lists the blocks from before the last rescale, oldest first. */
+const INHERITANCE: Address = { collection: CONTROLS, id: 'inherited-ids' };
 const BLOCKS_PER_READ = 16;
 
 export interface StoredBlock {
@@ -14,24 +17,65 @@ export interface StoredBlock {
   readonly hashes: Uint8Array;
 }
 
-export function blockAddress(number: number): Address {
-  return { collection: ID_BLOCKS, id: `p0-${String(number).padStart(12, '0')}` };
+export function blockAddress(partition: number, number: number): Address {
+  return { collection: ID_BLOCKS, id: `p${partition}-${String(number).padStart(12, '0')}` };
 }
 
-export function blockWrite({ number, usedAt, hashes }: StoredBlock): Write {
-  return { ...blockAddress(number), op: 'set', fields: { format: FORMAT, number, usedAt, hashes } };
+export function blockWrite(partition: number, { number, usedAt, hashes }: StoredBlock): Write {
+  const fields = { format: FORMAT, number, usedAt, hashes };
+  return { ...blockAddress(partition, number), op: 'set', fields };
 }
 
-/** Oldest first. */
-export async function* storedBlocks(context: StoreContext): AsyncGenerator<StoredBlock> {
-  for await (const page of pagesOf(context, ID_BLOCKS, { limit: BLOCKS_PER_READ })) {
-    for (const document of page) {
-      checkFormat(document);
-      yield {
-        number: numberField(document, 'number'),
-        usedAt: numberField(document, 'usedAt'),
-        hashes: bytesField(document, 'hashes'),
-      };
+export function inheritanceWrite(ids: readonly string[]): Write {
+  return { ...INHERITANCE, op: 'set', fields: { format: FORMAT, body: JSON.stringify(ids) } };
+}
+
+/** The documents of the inherited blocks, with the numbers that they now go by. */
+export async function inheritedBlocks(
+  context: StoreContext,
+  { from, end }: Control['inherited'] = { from: 0, end: 0 },
+): Promise<{ id: string; number: number }[]> {
+  if (from === end) return [];
+  const [document] = await persist(context, 'The state store', () =>
+    context.store.read(INHERITANCE.collection, [INHERITANCE.id]),
+  );
+  const ids = document ? parseBody<string[]>(document) : [];
+  return ids
+    .map((id, at) => ({ id, number: end - ids.length + at }))
+    .filter(({ number }) => number >= from);
+}
+
+/** A partition's blocks, oldest first: those that it has inherited, then its own. */
+export async function* storedBlocks(
+  context: StoreContext,
+  { partition, inherited }: Control,
+): AsyncGenerator<StoredBlock> {
+  for (const older = await inheritedBlocks(context, inherited); older.length > 0;) {
+    const some = older.splice(0, BLOCKS_PER_READ);
+    const ids = some.map(({ id }) => id);
+    const documents = await persist(context, 'The state store', () =>
+      context.store.read(ID_BLOCKS, ids),
+    );
+    for (const [at, { number }] of some.entries()) {
+      // One that is missing had expired. The rest start a new life, as running time does at a rescale.
+      const document = documents[at];
+      if (document) yield { ...blockIn(document), number, usedAt: 0 };
     }
   }
+  const prefix = `p${partition}-`;
+  const after = inherited ? blockAddress(partition, inherited.end - 1).id : prefix;
+  for await (const page of pagesOf(context, ID_BLOCKS, { limit: BLOCKS_PER_READ, after })) {
+    const own = page.filter(({ id }) => id.startsWith(prefix));
+    yield* own.map(blockIn);
+    if (own.length < page.length) return;
+  }
+}
+
+function blockIn(document: StoredDocument): StoredBlock {
+  checkFormat(document);
+  return {
+    number: numberField(document, 'number'),
+    usedAt: numberField(document, 'usedAt'),
+    hashes: bytesField(document, 'hashes'),
+  };
 }

@@ -46,7 +46,7 @@ export class SeenIds implements Holder {
   }
 
   async loadBlocks(): Promise<void> {
-    for await (const { number, usedAt, hashes } of storedBlocks(this.context)) {
+    for await (const { number, usedAt, hashes } of storedBlocks(this.context, this.control)) {
       this.added = number * this.control.idsPerBlock;
       const block = this.openBlock();
       this.restore(hashes);
@@ -54,6 +54,11 @@ export class SeenIds implements Holder {
       block.usedAt = usedAt;
       this.stored = this.added;
     }
+    const { inherited, idsPerBlock } = this.control;
+    this.added =
+      this.sealed =
+      this.stored =
+        Math.max(this.added, (inherited?.end ?? 0) * idsPerBlock);
   }
 
   /** Takes the ids of a journal entry, as far as the blocks lack them. */
@@ -114,7 +119,10 @@ export class SeenIds implements Holder {
       }
       blocks.splice(at, 1);
       this.index.remove(block);
-      this.forgotten.push(block);
+      const { from = 0, end = 0 } = control.inherited ?? {};
+      // Other partitions may still need an inherited block.
+      if (block.number >= end) this.forgotten.push(block);
+      else control.inherited = { from: at === 0 ? block.number + 1 : from, end };
       control.guardedBlocks = control.guardedBlocks.filter((number) => number !== block.number);
     }
   }
@@ -128,12 +136,13 @@ export class SeenIds implements Holder {
   }
 
   flush(batch: Batch, pressure: number): void {
+    const { partition } = this.control;
     const end = this.storableEnd(pressure);
     for (const block of end > this.stored ? this.blocksFrom(this.stored) : []) {
       const count = Math.min(end - this.firstOf(block), block.count);
       if (count <= 0) break;
       const hashes = new Uint8Array(block.words.buffer, 0, count * ID_BYTES);
-      if (!batch.offer([blockWrite({ ...block, hashes })], hashes.length)) return;
+      if (!batch.offer([blockWrite(partition, { ...block, hashes })], hashes.length)) return;
       batch.whenLanded(() => {
         block.stored = count;
         this.stored = this.firstOf(block) + count;
@@ -141,7 +150,7 @@ export class SeenIds implements Holder {
       });
     }
     for (const block of this.forgotten) {
-      if (!batch.offer([{ ...blockAddress(block.number), op: 'delete' }], 0)) return;
+      if (!batch.offer([{ ...blockAddress(partition, block.number), op: 'delete' }], 0)) return;
       batch.whenLanded(() => this.forgotten.shift());
     }
   }

@@ -106,8 +106,8 @@ export class FileIntake implements Intake {
     return this.run.maxDelayMs === undefined ? 'the files, until they end' : 'the delay allowed';
   }
 
-  figures(): [] {
-    return [];
+  figures(): { sources: [] } {
+    return { sources: [] };
   }
 
   seal(): Receipt {

@@ -1,12 +1,17 @@
 import type { Input } from '../../engine/input.js';
-import type { SourceFigures } from '../figures.js';
+import type { Changes } from '../../engine/protocol.js';
+import type { Figures } from '../figures.js';
 import type { Frontier } from '../journal/progress.js';
+import type { SealedShuffle } from '../partitions/shuffle.js';
 import type { Write } from '../ports/document-store.js';
 
 /** Inputs of one source, in the order in which they are to be processed. */
 export interface Chunk {
   readonly source: string;
   readonly inputs: readonly Input[];
+  /** For what another partition has sent. Records are for the step that `source` then names. */
+  readonly sent?:
+    { readonly kind: 'inputs'; readonly mayComeAgain: boolean } | { readonly kind: 'records' };
 }
 
 /** What makes the processing of some inputs final. */
@@ -17,6 +22,7 @@ export interface Receipt {
   readonly messages: number;
   /** The event times by which lag is measured. */
   readonly times: readonly number[];
+  readonly shuffle?: SealedShuffle;
   committed(): void;
 }
 
@@ -29,6 +35,8 @@ export interface Intake {
   /** Whether there is reason to think that no old input is still to come. */
   readonly caughtUp: boolean;
   readonly hasInputs: boolean;
+  /** What it has to add to the next commit. */
+  readonly pendingBytes?: number;
   /** Since when its service has failed to answer. Infinity while it answers. */
   readonly failingSince: number;
   /** Whether there will be no more inputs. */
@@ -38,8 +46,8 @@ export interface Intake {
   peek(max: number): Chunk | undefined;
   /** Whether the watermark would have passed this time, had it been raised after each input. */
   hasPassed(time: number, watermark: number): boolean;
-  /** Notes an event that is new and valid. */
-  observe(source: string, input: Input, time: number, watermark: number): void;
+  /** Notes an event that is valid, and new unless it has been passed on to another partition. */
+  observe(source: string, input: Input, time: number, watermark: number, isOwn: boolean): void;
   /** The first `count` of the inputs last peeked at have been processed. */
   consume(count: number): void;
   /** How far the watermark may go, once the consumed inputs have been processed. */
@@ -47,10 +55,13 @@ export interface Intake {
   frontiers(): readonly Frontier[];
   /** What keeps the watermark where it is, in words. */
   heldBackBy(): string;
-  figures(): readonly SourceFigures[];
+  figures(): Pick<Figures, 'sources' | 'shuffle'>;
   /** Covers the inputs consumed since the last call. */
-  seal(): Receipt;
+  seal(changes: Changes): Receipt;
 
+  /** These two only between batches. They leave the backlog in Pub/Sub: for a while, and for good. */
+  setPaused?(paused: boolean): void;
+  drain?(): void;
   /** Takes in no more. What was consumed can still be committed. */
   stop(): void;
 }

@@ -24,6 +24,7 @@ export class LiveIntake implements Intake {
   private readonly times: number[] = [];
   private turn = 0;
   private now = 0;
+  private drained = false;
 
   constructor(private readonly context: Context) {}
 
@@ -46,7 +47,7 @@ export class LiveIntake implements Intake {
   }
 
   get redeliveryMs(): number {
-    return Math.max(...this.taps.map(({ feed }) => feed.leaseMs));
+    return Math.max(0, ...this.taps.map(({ feed }) => feed.leaseMs));
   }
 
   get caughtUp(): boolean {
@@ -81,9 +82,10 @@ export class LiveIntake implements Intake {
     { publishTime = this.now }: Input,
     time: number,
     watermark: number,
+    isOwn: boolean,
   ): void {
     if (time < watermark) return;
-    this.times.push(time);
+    if (isOwn) this.times.push(time);
     this.current().feed.watermark.observe(this.now, time, publishTime);
   }
 
@@ -100,6 +102,11 @@ export class LiveIntake implements Intake {
   }
 
   watermark(): number {
+    const { lowestBusy, highestIdle } = this.estimates();
+    return (lowestBusy < Infinity ? lowestBusy : highestIdle) - this.context.settings.maxDelayMs;
+  }
+
+  estimates(): { lowestBusy: number; highestIdle: number } {
     const now = this.context.clock.now();
     let lowestBusy = Infinity;
     let highestIdle = -Infinity;
@@ -111,7 +118,7 @@ export class LiveIntake implements Intake {
         highestIdle = Math.max(highestIdle, tap.estimate);
       else lowestBusy = Math.min(lowestBusy, tap.estimate);
     }
-    return (lowestBusy < Infinity ? lowestBusy : highestIdle) - this.context.settings.maxDelayMs;
+    return { lowestBusy, highestIdle };
   }
 
   frontiers(): readonly Frontier[] {
@@ -130,15 +137,16 @@ export class LiveIntake implements Intake {
     return this.frontiers().length > 0 ? 'nothing: all is quiet' : 'no event has come yet';
   }
 
-  figures(): SourceFigures[] {
+  figures(): { sources: SourceFigures[] } {
     const now = this.context.clock.now();
-    return this.taps.map(({ feed: { source, loans, watermark } }) => ({
+    const sources = this.taps.map(({ feed: { source, loans, watermark } }) => ({
       name: source,
       held: loans.count,
       backlogAgeMs: watermark.backlogAgeMs,
       caughtUp: watermark.isCaughtUp(now),
       idle: watermark.idle,
     }));
+    return { sources };
   }
 
   seal(): Receipt {
@@ -157,7 +165,12 @@ export class LiveIntake implements Intake {
   }
 
   setPaused(paused: boolean): void {
-    for (const { feed } of this.taps) feed.setPaused(paused);
+    for (const { feed } of this.taps) feed.setPaused(paused || this.drained);
+  }
+
+  drain(): void {
+    this.drained = true;
+    this.setPaused(true);
   }
 
   stop(): void {

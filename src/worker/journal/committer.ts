@@ -1,11 +1,13 @@
 import type { Context } from '../context.js';
 import { type Figures, figuresText } from '../figures.js';
 import { invariant } from '../invariant.js';
+import { pagesOf } from '../pages.js';
 import type { Fields, Write } from '../ports/document-store.js';
 import type { Scope } from '../scope.js';
+import type { Settings } from '../settings.js';
 import { Batch } from './batch.js';
-import type { Control } from './control.js';
-import type { Fence } from './fence.js';
+import { type Control, CONTROLS, storedControl } from './control.js';
+import { blankingWrite, type Fence } from './fence.js';
 import type { Progress } from './progress.js';
 import { Ring } from './ring.js';
 import { cutIntoSlots, range, type Span } from './slots.js';
@@ -15,6 +17,10 @@ const BEATS_PER_TAKEOVER = 3;
 const LONGEST_BEAT_MS = 5000;
 const FIGURES_MS = 500;
 
+export function beatMsOf({ takeoverMs }: Settings): number {
+  return Math.min(takeoverMs / BEATS_PER_TAKEOVER, LONGEST_BEAT_MS);
+}
+
 /** Something that needs journal entries until it has stored or delivered their contents. */
 export interface Holder {
   /** The position of the oldest entry that it still needs, or Infinity. */
@@ -22,6 +28,8 @@ export interface Holder {
   /** When it next has something to write, if entries before `pressure` are to go. */
   dueAt?(pressure: number): number;
   flush?(batch: Batch, pressure: number): void;
+  /** Whether a drain has nothing more to wait for here. By default, once it needs no entry. */
+  leavesRest?(): boolean;
 }
 
 /** An encoded entry on its way to the journal. */
@@ -131,19 +139,25 @@ export class Committer {
   /** Empties the journal: writes everything back, however young, and waits for all rows to be delivered. */
   async drain(within: Scope): Promise<void> {
     const { control, ring } = this;
-    this.draining = true;
-    within.notify();
-    await within.until(() => this.idle && control.tail === control.head && !ring.hasBulky);
+    this.keepDraining();
+    await within.until(() => this.idle && control.tail === this.drainedTo() && !ring.hasBulky);
     this.draining = false;
+  }
+
+  keepDraining(): void {
+    this.draining = true;
+    this.context.scope.notify();
   }
 
   /** Leaves nothing in the slots that are no longer live. Only while idle. */
   async blankFreedSlots(): Promise<void> {
-    const { head, tail, ringSlots } = this.control;
-    const positions = range(Math.max(head - ringSlots, 0), tail);
-    while (positions.length > 0) {
-      const some = positions.splice(0, this.context.settings.limits.writesPerCommit);
-      await this.saveWith((batch) => some.map((at) => this.fence.blankingWrite(batch, at)));
+    const { context, control } = this;
+    for (const ring of [control, ...(control.partition === 0 ? await this.unusedJournals() : [])]) {
+      const positions = range(Math.max(ring.head - ring.ringSlots, 0), ring.tail);
+      while (positions.length > 0) {
+        const some = positions.splice(0, context.settings.limits.writesPerCommit);
+        await this.saveWith((batch) => some.map((at) => blankingWrite(batch, ring, at)));
+      }
     }
   }
 
@@ -165,6 +179,27 @@ export class Committer {
       scope.notify();
       if (isLast) return;
     }
+  }
+
+  /** Those that a rescale has left behind. Only another could use them again, and it would fence us. */
+  private async unusedJournals(): Promise<Control[]> {
+    const unused: Control[] = [];
+    for await (const page of pagesOf(this.context, CONTROLS)) {
+      const controls = page
+        .filter(({ id }) => /^p\d+$/.test(id))
+        .map((one) => storedControl(one).control);
+      unused.push(
+        ...controls.filter(({ partition }) => partition >= this.control.layout.partitions),
+      );
+    }
+    return unused;
+  }
+
+  /** Where the tail of an empty journal is: at the head, but for what a holder has chosen to leave in it. */
+  private drainedTo(): number {
+    const holders = this.holders ?? [];
+    const isDone = holders.every((holder) => holder.leavesRest?.() ?? holder.oldest() === Infinity);
+    return isDone ? this.neededFrom() : Infinity;
   }
 
   private dueAt(): number {
@@ -194,7 +229,7 @@ export class Committer {
       // A document may appear in a batch only once, and an errand may empty slots itself.
       const errands = this.errands.splice(0).flatMap((writes) => writes(batch));
       const bulky = errands.length > 0 ? [] : this.ring.takeBulky(head);
-      batch.add([...errands, ...bulky.map((at) => this.fence.blankingWrite(batch, at))], 0);
+      batch.add([...errands, ...bulky.map((at) => blankingWrite(batch, this.control, at))], 0);
       this.addControl(batch);
     }
     return batch;
@@ -253,8 +288,7 @@ export class Committer {
   }
 
   private beatAt(): number {
-    const { takeoverMs } = this.context.settings;
-    return this.lastBeatAt + Math.min(takeoverMs / BEATS_PER_TAKEOVER, LONGEST_BEAT_MS);
+    return this.lastBeatAt + beatMsOf(this.context.settings);
   }
 
   private newBatch(): Batch {

@@ -1,12 +1,20 @@
 import { MillraceError } from '../../avro/errors.js';
 import { persist, type StoreContext } from '../context.js';
 import type { Figures } from '../figures.js';
-import type { Address, Version } from '../ports/document-store.js';
+import { FIRST_LAYOUT, type Layout } from '../partitions/layout.js';
+import type { Address, StoredDocument, Version } from '../ports/document-store.js';
 import type { Limits } from '../settings.js';
 import { parseBody } from '../stored-format.js';
+import { invariant } from '../invariant.js';
 import type { Progress } from './progress.js';
+import { range } from './slots.js';
 
-export const CONTROL: Address = { collection: 'control', id: 'p0' };
+export const CONTROLS = 'control';
+
+export const controlAddress = (partition: number): Address => ({
+  collection: CONTROLS,
+  id: `p${partition}`,
+});
 
 /** How far one destination's rows, numbered from 0, have been delivered. */
 export interface LaneState {
@@ -39,6 +47,9 @@ export interface Suspicions {
 export interface Control {
   /** Tells this state from any that was stored under the same name before. */
   readonly origin: string;
+  /** One that the layout does not reach is out of use, and kept as a fence. */
+  readonly partition: number;
+  readonly layout: Layout;
   readonly ringSlots: number;
   readonly idsPerBlock: number;
   /** Absent once ownership is released. */
@@ -58,12 +69,20 @@ export interface Control {
   rejected: readonly RejectedRow[];
   /** Blocks with ids of messages that Pub/Sub may yet deliver again. */
   guardedBlocks: readonly number[];
+  /** The numbers that the blocks from before the last rescale go by, as far as they are still needed. */
+  inherited?: { readonly from: number; readonly end: number };
   suspicions: Suspicions;
 }
 
-export function newControl(origin: string, { ringSlots, idsPerBlock }: Limits): Control {
+export function newControl(
+  origin: string,
+  { ringSlots, idsPerBlock }: Pick<Limits, 'ringSlots' | 'idsPerBlock'>,
+  partition: number,
+): Control {
   return {
     origin,
+    partition,
+    layout: FIRST_LAYOUT,
     ringSlots,
     idsPerBlock,
     live: false,
@@ -93,15 +112,47 @@ export interface StoredControl {
   readonly figures: () => Figures | undefined;
 }
 
-export async function readControl(context: StoreContext): Promise<StoredControl | undefined> {
-  const [document] = await persist(context, 'The state store', () =>
-    context.store.read(CONTROL.collection, [CONTROL.id]),
-  );
-  if (!document) return undefined;
+export function storedControl(document: StoredDocument): StoredControl {
   const text = document.fields['figures'];
   return {
     control: parseBody<Control>(document),
     version: document.version,
     figures: () => (typeof text === 'string' && text ? (JSON.parse(text) as Figures) : undefined),
   };
+}
+
+export async function readControls(
+  context: StoreContext,
+  partitions: readonly number[],
+): Promise<(StoredControl | undefined)[]> {
+  if (partitions.length === 0) return [];
+  const ids = partitions.map((partition) => controlAddress(partition).id);
+  const documents = await persist(context, 'The state store', () =>
+    context.store.read(CONTROLS, ids),
+  );
+  return documents.map((document) => document && storedControl(document));
+}
+
+export interface Partitions {
+  readonly layout: Layout;
+  /** By partition. Empty if nothing has been stored yet. */
+  readonly controls: readonly StoredControl[];
+}
+
+export async function readPartitions(context: StoreContext): Promise<Partitions> {
+  for (;;) {
+    const [first] = await readControls(context, [0]);
+    if (!first) return { layout: FIRST_LAYOUT, controls: [] };
+    const { layout } = first.control;
+    const controls = [first, ...(await readControls(context, range(1, layout.partitions)))].map(
+      (stored) => {
+        invariant(stored, 'each partition of the layout has a control document');
+        return stored;
+      },
+    );
+    // They differ only if a rescale came between the two reads.
+    if (controls.every(({ control }) => control.layout.generation === layout.generation)) {
+      return { layout, controls };
+    }
+  }
 }

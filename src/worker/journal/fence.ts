@@ -3,8 +3,8 @@ import { invariant } from '../invariant.js';
 import type { Address, Fields, Version, Write } from '../ports/document-store.js';
 import { FORMAT } from '../stored-format.js';
 import type { Batch } from './batch.js';
-import { CONTROL, type Control } from './control.js';
-import { range, readSlots, slotAddress } from './slots.js';
+import { type Control, controlAddress } from './control.js';
+import { range, readSlots, type RingAddress, slotAddress } from './slots.js';
 
 const VERSIONS_PER_READ = 256;
 
@@ -14,6 +14,11 @@ export class Fenced extends Error {
 }
 
 const nameOf = ({ collection, id }: Address): string => `${collection}/${id}`;
+
+/** Empties a slot. It keeps its position, by which the head is found. */
+export function blankingWrite({ token }: Batch, ring: RingAddress, position: number): Write {
+  return { ...slotAddress(ring, position), op: 'set', fields: { position, token } };
+}
 
 /**
  * Writes the control document and the slots, each on condition of the version last seen there. A
@@ -26,11 +31,11 @@ export class Fence {
 
   constructor(
     private readonly context: Context,
-    private readonly ringSlots: number,
+    private readonly ring: RingAddress,
     seen: { control: Version | undefined; head: number; slot: Version | undefined },
   ) {
-    this.versions.set(nameOf(CONTROL), seen.control);
-    this.versions.set(nameOf(slotAddress(ringSlots, seen.head)), seen.slot);
+    this.versions.set(nameOf(controlAddress(ring.partition)), seen.control);
+    this.versions.set(nameOf(slotAddress(ring, seen.head)), seen.slot);
   }
 
   /**
@@ -41,9 +46,9 @@ export class Fence {
   async lookAhead(first: number, last: number): Promise<void> {
     const unknown = (position: number): boolean => !this.versions.has(this.slotName(position));
     if (!range(first, last + 1).some(unknown)) return;
-    const count = Math.min(last - first + VERSIONS_PER_READ, this.ringSlots);
+    const count = Math.min(last - first + VERSIONS_PER_READ, this.ring.ringSlots);
     const positions = range(first, first + count).filter(unknown);
-    const slots = await readSlots(this.context, this.ringSlots, positions, ['position']);
+    const slots = await readSlots(this.context, this.ring, positions, ['position']);
     positions.forEach((position, i) =>
       this.versions.set(this.slotName(position), slots[i]?.version),
     );
@@ -51,18 +56,16 @@ export class Fence {
 
   /** Fields that are not named stay as they are. */
   slotWrite({ token }: Batch, position: number, fields: Fields): Write {
-    return this.conditional(slotAddress(this.ringSlots, position), { ...fields, token });
-  }
-
-  /** Empties a slot. It keeps its position, by which the head is found. */
-  blankingWrite({ token }: Batch, position: number): Write {
-    return { ...slotAddress(this.ringSlots, position), op: 'set', fields: { position, token } };
+    return this.conditional(slotAddress(this.ring, position), { ...fields, token });
   }
 
   /** Without `figures`, the last ones stay. */
   controlWrite({ token }: Batch, control: Control, figures?: string): Write {
     const fields = { format: FORMAT, body: JSON.stringify(control), token };
-    return this.conditional(CONTROL, figures === undefined ? fields : { ...fields, figures });
+    return this.conditional(
+      controlAddress(this.ring.partition),
+      figures === undefined ? fields : { ...fields, figures },
+    );
   }
 
   /** Sends the same batch until its fate is known. Throws Fenced unless it landed. */
@@ -110,6 +113,6 @@ export class Fence {
   }
 
   private slotName(position: number): string {
-    return nameOf(slotAddress(this.ringSlots, position));
+    return nameOf(slotAddress(this.ring, position));
   }
 }

@@ -1,7 +1,8 @@
-import type { Watermarks } from '../../engine/protocol.js';
+import type { Promises, Watermarks } from '../../engine/protocol.js';
+import type { ShuffleState } from '../partitions/shuffle.js';
 
 /** JSON has no infinities, so those are spelled out. */
-type StoredTime = number | 'Infinity' | '-Infinity';
+export type StoredTime = number | 'Infinity' | '-Infinity';
 
 /** How far a source has come in event time. */
 export interface Frontier {
@@ -29,31 +30,41 @@ export interface Progress {
   readonly runningMs: number;
   /** By the step's number. */
   readonly sizes: Readonly<Record<number, StateSize>>;
+  /** These two only with several partitions, once this one has run in the present layout. */
+  readonly promised?: Promises;
+  readonly shuffle?: ShuffleState;
 }
 
-function storedTime(time: number): StoredTime {
+export function storedTime(time: number): StoredTime {
   if (Number.isFinite(time)) return time;
   return time > 0 ? 'Infinity' : '-Infinity';
 }
 
 export function progressAfter(
   previous: Progress | undefined,
-  { input, steps, latestEvent }: Watermarks,
-  rest: Pick<Progress, 'frontiers' | 'runningMs' | 'sizes'>,
+  { input, steps, latestEvent, promised }: Watermarks,
+  rest: Pick<Progress, 'frontiers' | 'runningMs' | 'sizes' | 'shuffle'>,
 ): Progress {
   return {
     serial: (previous?.serial ?? 0) + 1,
     watermark: storedTime(input),
     stepWatermarks: Object.entries(steps).map(([step, time]) => [step, storedTime(time)]),
     latestEvent,
+    promised,
     ...rest,
   };
 }
 
-export function watermarksOf({ watermark, stepWatermarks, latestEvent }: Progress): Watermarks {
+export function watermarksOf({
+  watermark,
+  stepWatermarks,
+  latestEvent,
+  promised,
+}: Progress): Watermarks {
   return {
     input: Number(watermark),
     steps: Object.fromEntries(stepWatermarks.map(([step, time]) => [step, Number(time)])),
     latestEvent,
+    promised,
   };
 }

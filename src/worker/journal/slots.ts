@@ -5,6 +5,12 @@ import { bytesField, checkFormat, FORMAT, numberField } from '../stored-format.j
 export const JOURNAL = 'journal';
 const SLOTS_PER_READ = 256;
 
+/** Whose journal it is, and how long. */
+export interface RingAddress {
+  readonly partition: number;
+  readonly ringSlots: number;
+}
+
 /** The place of one entry in the journal: `position` up to `end`. Positions only grow. */
 export interface Span {
   readonly position: number;
@@ -22,11 +28,11 @@ export class JournalMovedOn extends Error {
   }
 }
 
-export function slotAddress(ringSlots: number, position: number): Address {
+export function slotAddress({ partition, ringSlots }: RingAddress, position: number): Address {
   const index = position % ringSlots;
   // Firestore serves neighbouring ids from one machine, so the prefix scatters consecutive slots.
   const prefix = (Math.imul(index, 0x9e3779b1) >>> 24).toString(16).padStart(2, '0');
-  return { collection: JOURNAL, id: `${prefix}-p0-${index}` };
+  return { collection: JOURNAL, id: `${prefix}-p${partition}-${index}` };
 }
 
 /** Cuts an entry into the fields of `parts` slots. */
@@ -53,11 +59,11 @@ export function cutIntoSlots(
 
 export function readSlots(
   context: StoreContext,
-  ringSlots: number,
+  ring: RingAddress,
   positions: readonly number[],
   only: readonly string[],
 ): Promise<(StoredDocument | undefined)[]> {
-  const ids = positions.map((position) => slotAddress(ringSlots, position).id);
+  const ids = positions.map((position) => slotAddress(ring, position).id);
   return persist(context, 'The state store', () => context.store.read(JOURNAL, ids, only));
 }
 
@@ -70,20 +76,23 @@ function positionIn(slot: StoredDocument | undefined): number {
   return Number(slot?.fields['position'] ?? -1);
 }
 
+export function isUnwritten(slot: StoredDocument | undefined, position: number): boolean {
+  return positionIn(slot) < position;
+}
+
 /** Finds the first position not yet written, at or after `from`, and the slot that it will take. */
 export async function findHead(
   context: StoreContext,
-  ringSlots: number,
+  ring: RingAddress,
   from: number,
 ): Promise<{ head: number; slot: StoredDocument | undefined }> {
   let head = from;
   for (let count = 8; ; count = Math.min(count * 4, SLOTS_PER_READ)) {
-    const positions = range(head, head + Math.min(count, ringSlots));
-    for (const slot of await readSlots(context, ringSlots, positions, ['position'])) {
-      const held = positionIn(slot);
-      if (held < head) return { head, slot };
+    const positions = range(head, head + Math.min(count, ring.ringSlots));
+    for (const slot of await readSlots(context, ring, positions, ['position'])) {
+      if (isUnwritten(slot, head)) return { head, slot };
       // A later lap has been here. The next slot follows this position as well as it did `head`.
-      head = held + 1;
+      head = positionIn(slot) + 1;
     }
   }
 }
@@ -91,7 +100,7 @@ export async function findHead(
 /** The whole entries from `tail` to `head`. One whose owner died between its parts never happened. */
 export async function* readEntries(
   context: StoreContext,
-  ringSlots: number,
+  ring: RingAddress,
   tail: number,
   head: number,
 ): AsyncGenerator<{ span: Span; state: Buffer }> {
@@ -99,7 +108,7 @@ export async function* readEntries(
   let pieces: Uint8Array[] = [];
   for (let position = tail; position < head;) {
     const positions = range(position, Math.min(head, position + SLOTS_PER_READ));
-    for (const slot of await readSlots(context, ringSlots, positions, only)) {
+    for (const slot of await readSlots(context, ring, positions, only)) {
       checkSlot(slot, position++, 'state');
       checkFormat(slot);
       if (numberField(slot, 'part') === 0) pieces = [];
@@ -120,12 +129,12 @@ export async function* readEntries(
 /** The rows of each of these entries. */
 export async function readRows(
   context: StoreContext,
-  ringSlots: number,
+  ring: RingAddress,
   spans: readonly Span[],
 ): Promise<Buffer[]> {
   const positions = spans.flatMap(({ position, end }) => range(position, end));
   if (positions.length === 0) return [];
-  const slots = await readSlots(context, ringSlots, positions, ['position', 'rows']);
+  const slots = await readSlots(context, ring, positions, ['position', 'rows']);
   let next = 0;
   return spans.map(({ position, end }) =>
     Buffer.concat(

@@ -1,3 +1,4 @@
+import type { Placement } from '../../engine/hops/placement.js';
 import { describeKey, smallValues, spentSeeds, timerCounter } from '../../engine/inspect.js';
 import type { StateManifest } from '../../engine/manifest.js';
 import type { KeyChange, MarkKind, Runner } from '../../engine/protocol.js';
@@ -14,6 +15,7 @@ import type { Write } from '../ports/document-store.js';
 import { KeyCensus, Leaders } from './key-census.js';
 import { erasingWrites, KEYS, keyWrites, readKeys } from './key-documents.js';
 import { holdBytes, KeyImage, type Overlays } from './key-image.js';
+import { shareOf } from './key-share.js';
 import { type CachedKey, StepKeys } from './step-keys.js';
 
 /** Dirty keys are written back past this share of the cache, which leaves clean ones to evict. */
@@ -49,12 +51,21 @@ export class KeyCache implements Holder {
     steps: Manifest['steps'],
     plan: Plan,
     sizes: Progress['sizes'],
+    placement: Placement,
   ) {
     this.fadedAt = context.clock.now();
     this.steps = steps.map(({ name, number }) => {
       const writeBackMs = plan.keyedSteps.find((step) => step.name === name)?.writeBackMs;
       const census = new KeyCensus(sizes[number], timerCounter(state, name));
-      return new StepKeys(context, runner, name, number, writeBackMs ?? Infinity, census);
+      return new StepKeys(
+        context,
+        runner,
+        name,
+        number,
+        writeBackMs ?? Infinity,
+        census,
+        shareOf(state, name, placement),
+      );
     });
   }
 
@@ -131,7 +142,7 @@ export class KeyCache implements Holder {
   async erase(key: string): Promise<{ writes: Write[]; hadState: boolean }> {
     const writes: Write[] = [];
     let hadState = false;
-    for (const step of this.steps) {
+    for (const step of this.steps.filter(({ share }) => share.has(key))) {
       const cached = step.cached.get(key);
       invariant(
         !cached || (this.clean.delete(cached) && this.evict(cached)),
@@ -271,6 +282,7 @@ export class KeyCache implements Holder {
 
   private admit(step: StepKeys, image: KeyImage): CachedKey {
     invariant(!step.cached.has(image.key), 'a key is loaded only once');
+    invariant(step.share.has(image.key), 'a partition holds only its own keys');
     const cached = { step, image, dirtyFrom: -1, dirtyAt: 0, ahead: false, events: 0 };
     step.cached.set(image.key, cached);
     this.clean.add(cached);

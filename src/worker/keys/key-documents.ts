@@ -1,10 +1,16 @@
 import { createHash } from 'node:crypto';
 import { ByteWriter } from '../../avro/byte-writer.js';
+import { rangeOf } from '../../engine/hops/placement.js';
 import { persist, type StoreContext } from '../context.js';
 import { JournalMovedOn, range } from '../journal/slots.js';
 import { packCount, packMarks, packText, Unpacker, wellFormed } from '../packing.js';
 import { pagesOf } from '../pages.js';
-import type { Address, StoredDocument, Write } from '../ports/document-store.js';
+import {
+  type Address,
+  MARK_SHARDS,
+  type StoredDocument,
+  type Write,
+} from '../ports/document-store.js';
 import { bytesField, checkFormat, FORMAT, numberField } from '../stored-format.js';
 import { holdBytes, KeyImage } from './key-image.js';
 
@@ -72,7 +78,7 @@ export function keyWrites(
     const piece = data.subarray(part * PART_BYTES, (part + 1) * PART_BYTES);
     const fields = { format: FORMAT, position, parts, data: piece };
     if (part > 0) return { ...address, op: 'set', fields };
-    const index = { group: markGroup(step), marks };
+    const index = { group: markGroup(step), shard: rangeOf(key, MARK_SHARDS), marks };
     return { ...address, op: 'set', fields: { ...fields, ...shown }, readable, index };
   });
   // Firestore's form of a JSON value is a few times the size of its text.

@@ -4,6 +4,7 @@ import type { MarkCursor } from '../ports/document-store.js';
 import type { KeyCensus } from './key-census.js';
 import { imageFrom, keyIn, KEYS, markGroup } from './key-documents.js';
 import type { KeyImage } from './key-image.js';
+import type { KeyShare } from './key-share.js';
 
 export interface CachedKey {
   readonly step: StepKeys;
@@ -37,6 +38,7 @@ export class StepKeys {
     readonly number: number,
     readonly writeBackMs: number,
     readonly census: KeyCensus,
+    readonly share: KeyShare,
   ) {}
 
   /** How many keys are fetched at a time by their marks: fewer, where keys tend to be large. */
@@ -59,14 +61,16 @@ export class StepKeys {
   async nextMarked(mark: MarkKind): Promise<{ images: KeyImage[]; loaded(): void }> {
     const { context } = this;
     const limit = this.pageSize;
-    const page = { group: markGroup(this.number), mark, after: this.cursors.get(mark), limit };
+    const after = this.cursors.get(mark);
+    const page = { group: markGroup(this.number), mark, after, limit, shards: this.share.shards };
     const documents = await persist(context, 'The state store', () =>
       context.store.earliest(KEYS, page),
     );
     const images: KeyImage[] = [];
     for (const document of documents) {
+      const key = keyIn(document);
       // A key in memory is ahead of its document, whose parts may be rewritten at any moment.
-      if (this.cached.has(keyIn(document))) continue;
+      if (this.cached.has(key) || !this.share.has(key)) continue;
       images.push(await imageFrom(context, document));
     }
     const last = documents.length < limit ? undefined : documents.at(-1);

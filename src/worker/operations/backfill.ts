@@ -35,7 +35,7 @@ export function backfill(
         throw new MillraceError(`The state was replaced while ${path} was read. Run this again.`);
       }
     }
-    await awaitDelivery(send, options.services.log);
+    await awaitDelivery(send, options.plan, options.services.log);
   });
 }
 

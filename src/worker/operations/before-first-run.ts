@@ -1,7 +1,7 @@
 import type { Plan } from '../../model/plan.js';
 import type { Context } from '../context.js';
 import { noCounts } from '../counts.js';
-import { readControl } from '../journal/control.js';
+import { readPartitions } from '../journal/control.js';
 import { aloneWithState, WorkerIsRunning } from '../state/alone.js';
 import type { Answer, Command } from './commands.js';
 import { Pause } from './pause.js';
@@ -20,14 +20,17 @@ export async function answerBeforeFirstRun(
   if (command.kind !== 'pause' && command.kind !== 'resume' && command.kind !== 'discard') {
     return undefined;
   }
-  const stored = await readControl(context);
-  if (stored?.control.owner || stored?.control.progress) return undefined;
+  const {
+    layout,
+    controls: [stored],
+  } = await readPartitions(context);
+  if (layout.partitions > 1 || stored?.control.owner || stored?.control.progress) return undefined;
 
   let answer: Answer | undefined;
   try {
     await aloneWithState(context, context.settings, plan.name, async (owning, claim, committer) => {
       if (command.kind === 'discard') {
-        const { letters, writes } = await discardLetters(owning, command.ids);
+        const { letters, writes } = await discardLetters(owning, command.letters);
         await committer.saveWith(() => writes);
         answer = { counts: noCounts(), letters };
       } else {

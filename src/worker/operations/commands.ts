@@ -1,6 +1,7 @@
 import type { AvroDefinition } from '../../avro/schema.js';
 import type { DeadLetter } from '../../engine/input.js';
 import type { Counts } from '../counts.js';
+import type { LinkState } from '../partitions/links.js';
 
 export interface StoredLetter extends DeadLetter {
   readonly id: string;
@@ -33,7 +34,7 @@ export type Command =
       readonly letters: readonly StoredLetter[];
       readonly mended?: Uint8Array;
     }
-  | { readonly kind: 'discard'; readonly ids: readonly string[] }
+  | { readonly kind: 'discard'; readonly letters: readonly Pick<StoredLetter, 'id' | 'key'>[] }
   | { readonly kind: 'erase'; readonly key: string }
   /** Waits a little for the rows that are committed to reach their destinations. */
   | { readonly kind: 'deliver' }
@@ -58,6 +59,8 @@ export interface Answer {
   readonly rowsTaken?: number;
   /** For `deliver`: whether they all have. */
   readonly delivered?: boolean;
+  /** For `deliver`, with several partitions: how far each has come with each other. */
+  readonly links?: readonly (readonly LinkState[])[];
   /** Why nothing was done. */
   readonly refusal?: string;
 }
@@ -76,9 +79,7 @@ export function encodeCommand(command: Command): Buffer {
 }
 
 export function decodeCommand(bytes: Buffer): Command {
-  const reviver = (name: string, value: unknown): unknown =>
-    name !== 'ids' && Array.isArray(value) && value[0] === BYTES
-      ? Buffer.from(String(value[1]), 'base64')
-      : value;
+  const reviver = (_: string, value: unknown): unknown =>
+    Array.isArray(value) && value[0] === BYTES ? Buffer.from(String(value[1]), 'base64') : value;
   return JSON.parse(bytes.toString(), reviver) as Command;
 }

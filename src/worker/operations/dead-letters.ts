@@ -72,7 +72,7 @@ export async function* closeLetters(
     const answer = await send(
       action === 'replay'
         ? { kind: action, letters: some, mended }
-        : { kind: action, ids: some.map(({ id }) => id) },
+        : { kind: action, letters: some.map(({ id, key }) => ({ id, key })) },
     );
     return { outcomes: answer.letters ?? [], failedAgain: answer.counts.deadLetters };
   };

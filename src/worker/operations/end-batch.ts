@@ -1,6 +1,7 @@
-import { readControl } from '../journal/control.js';
+import { readPartitions } from '../journal/control.js';
 import { KEYS, markGroup } from '../keys/key-documents.js';
 import { readManifest } from '../manifest.js';
+import { inOnePartition } from '../partitions/gather.js';
 import { asReader } from '../state/reader.js';
 import { Worker } from '../worker.js';
 import type { RemoteOptions } from './remote.js';
@@ -12,8 +13,10 @@ import type { RemoteOptions } from './remote.js';
 export async function endBatch(options: RemoteOptions): Promise<void> {
   const { store } = options.services;
   const isWaiting = await asReader(store, async (context) => {
-    const { control } = (await readControl(context)) ?? {};
-    if (!control?.progress || control.owner || control.live) return false;
+    const { controls } = await readPartitions(context);
+    if (controls.some(({ control }) => control.owner ?? control.live)) return false;
+    const { control } = controls[0] ?? {};
+    if (!control?.progress) return false;
     if (control.progress.frontiers.length > 0) return false;
     for (const { number } of (await readManifest(context))?.steps ?? []) {
       const page = { group: markGroup(number), mark: 'event', limit: 1 } as const;
@@ -21,5 +24,6 @@ export async function endBatch(options: RemoteOptions): Promise<void> {
     }
     return false;
   });
-  if (isWaiting) await new Worker({ ...options, files: { inputs: [], keepOpen: false } }).run();
+  const files = { inputs: [], keepOpen: false };
+  if (isWaiting) await inOnePartition(options, () => new Worker({ ...options, files }).run());
 }

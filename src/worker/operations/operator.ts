@@ -39,7 +39,9 @@ export class Operator {
     private readonly holdings: Holdings,
     private readonly parts: { sealer: Sealer; watch: CrashWatch; pause: Pause },
   ) {
-    this.inbox = new Inbox(context, (writes) => holdings.committer.saveWith(() => writes));
+    this.inbox = new Inbox(context, holdings.control, (writes) =>
+      holdings.committer.saveWith(() => writes),
+    );
     context.scope.spawn(() => this.inbox.keepLooking());
   }
 
@@ -83,17 +85,22 @@ export class Operator {
       case 'replay':
         return replayLetters(context, plan, holdings, command.letters, command.mended);
       case 'discard':
-        return discardLetters(context, command.ids);
+        return discardLetters(context, command.letters);
       case 'erase':
         return this.erase(command.key, loop);
       case 'deliver':
         await context.scope.until(() => holdings.outbox.delivered, DELIVERY_WAIT_MS);
-        return { delivered: holdings.outbox.delivered };
+        return { delivered: holdings.outbox.delivered, links: this.links() };
       case 'rows':
         return this.takeRows(command);
       default:
         return { refusal: 'The worker runs an older Millrace, which does not know this command.' };
     }
+  }
+
+  private links(): Answer['links'] {
+    const links = this.holdings.control.progress?.shuffle?.links;
+    return links && [links.map((link) => ({ ...link, heard: undefined }))];
   }
 
   /** If this is cut off, the command is still in the inbox, and each part can be done again. */
@@ -111,11 +118,13 @@ export class Operator {
 
   private async takeRows(file: FileRows): Promise<Done> {
     const { context, plan } = this;
-    const { gates, manifest } = this.holdings;
+    const { gates, manifest, control } = this.holdings;
     const { sealer } = this.parts;
     const gate = gates.get(file.source);
     const source = plan.sources.find(({ name }) => name === file.source);
     if (!gate || !source) return { refusal: `The running worker has no source "${file.source}".` };
+    if (control.layout.partitions > 1)
+      return { refusal: 'The pipeline has been rescaled meanwhile. Run this again.' };
     const reader = source.topic.schema;
     const writer = file.schema === undefined ? undefined : storedSchema(file.schema);
     const why = reader && writer && whyUnreadable(reader, writer);
@@ -138,7 +147,7 @@ export class Operator {
             }
           : { ...row, origin: file.path, encoding: 'json' };
       sealer.read++;
-      if (!gate.admit(gate.read(input), false)) sealer.duplicates++;
+      if (gate.admit(gate.read(input), false) === 'duplicate') sealer.duplicates++;
     }
     const rowsTaken = file.first + file.rows.length;
     return { rowsTaken, writes: [progressWrite(progressId, rowsTaken)] };

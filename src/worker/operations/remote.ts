@@ -1,15 +1,19 @@
 import { MillraceError } from '../../avro/errors.js';
 import type { Log } from '../../model/log.js';
 import type { Plan } from '../../model/plan.js';
+import { isKeyed } from '../../model/steps.js';
 import { type Context, persist } from '../context.js';
-import { readControl } from '../journal/control.js';
+import { readPartitions } from '../journal/control.js';
+import type { Layout } from '../partitions/layout.js';
+import { allTaken } from '../partitions/links.js';
 import { Scope } from '../scope.js';
 import type { Services } from '../services.js';
 import type { Settings } from '../settings.js';
-import { Worker } from '../worker.js';
+import { address, joinAnswers } from './addressing.js';
 import { answerBeforeFirstRun } from './before-first-run.js';
 import type { Answer, Command } from './commands.js';
-import { post, type Posted, readAnswer, removal } from './inbox.js';
+import { post, type Posted, readAnswers, removal } from './inbox.js';
+import { StandIns } from './stand-ins.js';
 
 const POLL_MS = 100;
 const NOTICE_MS = 10_000;
@@ -24,8 +28,8 @@ export interface RemoteOptions {
 }
 
 /**
- * Gives `use` a way to have commands carried out. They go to the owner's inbox. Where there is no
- * owner, a worker of our own takes ownership to answer them, and reads no input.
+ * Gives `use` a way to have commands carried out. They go to the owners' inboxes. Where a partition
+ * has no owner, a worker of our own takes ownership to answer them, and reads no input.
  */
 export async function withOwner<T>(
   options: RemoteOptions,
@@ -34,47 +38,55 @@ export async function withOwner<T>(
   const { services, settings } = options;
   const context: Context = { ...services, settings, scope: new Scope(services.clock) };
   const { scope, clock, log } = context;
-  let standIn: { worker: Worker; ended: Promise<void> } | undefined;
+  const standIns = new StandIns(options, context);
 
-  async function awaitAnswer({ id }: Posted): Promise<Answer> {
-    let heard: { version: string; at: number } | undefined;
+  /** An answer is missing only if a rescale came first, and then it never will come. */
+  async function awaitAnswers(
+    { generation }: Layout,
+    posted: readonly Posted[],
+  ): Promise<(Answer | undefined)[]> {
     for (let noticeAt = clock.now() + NOTICE_MS; ; await scope.sleep(POLL_MS)) {
-      const answer = await readAnswer(context, id);
-      if (answer) return answer;
-      if (clock.now() > noticeAt) {
-        log.info('Waiting for the owner to carry this out. It stays in the inbox if you stop');
-        noticeAt = Infinity;
-      }
-      if (standIn) continue;
-      const stored = await readControl(context);
-      // An owner with a longer `takeover` than ours beats more slowly.
-      const takeoverMs = Math.max(settings.takeoverMs, stored?.figures()?.takeoverMs ?? 0);
-      if (stored?.control.owner) {
-        // While it beats it is only busy, and our own build need not even fit its state.
-        if (stored.version !== heard?.version) heard = { version: stored.version, at: clock.now() };
-        if (clock.now() - heard.at < Math.min(takeoverMs, NOTICE_MS)) continue;
-      }
-      const worker = new Worker({
-        plan: options.plan,
-        services: { ...services, log: { ...log, info: log.debug.bind(log) } },
-        settings: stored?.control.owner ? { ...settings, takeoverMs } : settings,
-        commandsOnly: true,
-      });
-      standIn = { worker, ended: worker.run() };
-      standIn.ended.catch((error: Error) => scope.end(error));
+      const { layout, controls } = await readPartitions(context);
+      const answers = await readAnswers(context, posted);
+      if (layout.generation !== generation || !answers.includes(undefined)) return answers;
+      await standIns.attend(layout, controls);
+      if (clock.now() < noticeAt) continue;
+      log.info('Waiting for the owner to carry this out. It stays in the inbox if you stop');
+      noticeAt = Infinity;
     }
   }
 
-  const send: Send = async (command) => {
-    const early = standIn ? undefined : await answerBeforeFirstRun(context, options.plan, command);
-    if (early) return early;
-    const posted = await post(context, command);
-    const answer = await awaitAnswer(posted).catch(async (error: unknown) => {
+  async function withdraw(posted: readonly Posted[]): Promise<void> {
+    const last = { ...context, scope: new Scope(clock) };
+    await persist(last, 'The state store', () => services.store.commit(posted.flatMap(removal)));
+  }
+
+  async function ask(command: Command): Promise<Answer[]> {
+    const { layout } = await readPartitions(context);
+    const parts = address(command, layout.partitions);
+    const posted: Posted[] = [];
+    let answers: (Answer | undefined)[];
+    try {
+      for (const part of parts) posted.push(await post(context, layout, part));
+      answers = await awaitAnswers(layout, posted);
+    } catch (error) {
       // The caller is told that it failed, so it should not happen later.
-      const last = { ...context, scope: new Scope(clock) };
-      await persist(last, 'The state store', () => services.store.commit(removal(posted)));
+      await withdraw(posted);
       throw error;
-    });
+    }
+    const given = answers.filter((answer) => answer !== undefined);
+    if (given.length === parts.length) return given;
+    await withdraw(posted);
+    const missed = parts.filter((_, at) => !answers[at]).map((part) => part.command);
+    for (const again of new Set(missed)) given.push(...(await ask(again)));
+    return given;
+  }
+
+  const send: Send = async (command) => {
+    const early = standIns.any
+      ? undefined
+      : await answerBeforeFirstRun(context, options.plan, command);
+    const answer = early ?? joinAnswers(await ask(command));
     if (answer.refusal !== undefined) throw new MillraceError(answer.refusal);
     return answer;
   };
@@ -82,16 +94,21 @@ export async function withOwner<T>(
   try {
     return await use(send);
   } finally {
-    standIn?.worker.dismiss();
-    await standIn?.ended.finally(() => scope.end());
-    scope.end();
+    await standIns.dismiss().finally(() => scope.end());
   }
 }
 
 /** Waits until the rows of the commands so far can be queried, or warns that they cannot yet. */
-export async function awaitDelivery(send: Send, log: Log): Promise<void> {
-  for (let tries = 0; tries < DELIVERY_TRIES; tries++) {
-    if ((await send({ kind: 'deliver' })).delivered) return;
+export async function awaitDelivery(send: Send, plan: Plan, log: Log): Promise<void> {
+  // Between partitions, what a command led to may still have each hop to make.
+  let hops = 1 + plan.steps.filter((step) => isKeyed(step) || step.kind === 'reshuffle').length;
+  let sent: Answer['links'];
+  for (let tries = 0; tries < DELIVERY_TRIES;) {
+    const { delivered, links = [] } = await send({ kind: 'deliver' });
+    const hasHopped = hops > 0 && sent?.length && allTaken(sent, links);
+    [hops, tries] = hasHopped ? [hops - 1, 0] : [hops, tries + 1];
+    if (hasHopped || !sent) sent = links;
+    if (delivered && (links.length === 0 || hops === 0)) return;
   }
   log.warn('The rows are committed, but some are not yet delivered. The worker keeps trying');
 }

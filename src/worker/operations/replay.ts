@@ -32,8 +32,10 @@ export function replayLetters(
   });
 }
 
-export function discardLetters(context: Context, ids: readonly string[]): Promise<Closed> {
-  const letters = ids.map((id) => ({ id }));
+export function discardLetters(
+  context: Context,
+  letters: readonly { id: string }[],
+): Promise<Closed> {
   return closeOpen(context, letters, () => ({ outcome: 'discarded' }));
 }
 
@@ -80,7 +82,7 @@ function enterAtSource(
     if (asBinary.problem === undefined || !mended) reading = asBinary;
   }
   if (reading.problem !== undefined) return { outcome: 'refused', reason: reading.problem };
-  return { outcome: gate.admit(reading, false) ? 'replayed' : 'duplicate' };
+  return { outcome: gate.admit(reading, false) === 'duplicate' ? 'duplicate' : 'replayed' };
 }
 
 /** What Pub/Sub noted about the old payload's encoding does not hold for a mended one. */

@@ -2,12 +2,15 @@ import type { DeadLetter } from '../../engine/input.js';
 import type { Context } from '../context.js';
 import { DEAD_LETTER_TABLE } from '../dead-letter-table.js';
 import { invariant } from '../invariant.js';
+import type { Batch } from '../journal/batch.js';
 import type { Holder } from '../journal/committer.js';
 import type { Control } from '../journal/control.js';
 import { decodeRows, type RowBytes, type RowRange } from '../journal/entry.js';
-import { readRows, type Span } from '../journal/slots.js';
+import { range, readRows, type Span } from '../journal/slots.js';
 import { destinationOf, type Manifest } from '../manifest.js';
+import { partitionSource } from '../partitions/layout.js';
 import type { Lane, LaneHost } from './lane.js';
+import { MailLane, mailLaneOf } from './mail-lane.js';
 import { refuseDeadLetters, Rejections, type Route } from './rejections.js';
 import { TableLane } from './table-lane.js';
 import { TopicLane } from './topic-lane.js';
@@ -23,6 +26,9 @@ export class Outbox implements Holder {
   onProgress: (() => void) | undefined;
   /** The dead letters of rejected rows, until they are taken. */
   readonly rejected: DeadLetter[] = [];
+  /** Set for a stop, so that the next owner can send again what is not yet confirmed. */
+  keepsMail = false;
+  private readonly mail = new Map<string, MailLane>();
   private readonly routes = new Map<string, Route>();
   private readonly rejections: Rejections;
 
@@ -57,11 +63,18 @@ export class Outbox implements Holder {
           : new TopicLane(context, state, host, to, `${control.origin}-${name}`);
       this.routes.set(name, { lane, sink, schema: to.schema });
     }
+    for (const to of range(0, control.layout.partitions)) {
+      if (to === control.partition) continue;
+      const state = (control.lanes[mailLaneOf(to)] ??= { row: 0, offset: 0 });
+      const { topic } = partitionSource(pipeline, to);
+      this.mail.set(mailLaneOf(to), new MailLane(context, state, topic, () => this.moved()));
+    }
   }
 
   get full(): boolean {
     let bytes = 0;
     for (const { lane } of this.routes.values()) bytes += lane.queue.bytes;
+    for (const lane of this.mail.values()) bytes += lane.unpublished.bytes;
     return bytes > this.context.settings.limits.outboxBytes;
   }
 
@@ -72,7 +85,7 @@ export class Outbox implements Holder {
   }
 
   get delivered(): boolean {
-    return this.oldest() === Infinity;
+    return this.oldestUndelivered() === Infinity;
   }
 
   /** Reads back the rows that may not have been delivered. */
@@ -81,7 +94,7 @@ export class Outbox implements Holder {
       first + count > this.neededFrom(lane);
     const needed = entries.filter(({ outputs }) => outputs.some(isNeeded));
     const spans = needed.map(({ span }) => span);
-    const rows = await readRows(this.context, this.control.ringSlots, spans);
+    const rows = await readRows(this.context, this.control, spans);
     needed.forEach(({ span, outputs }, i) => {
       this.add(outputs, decodeRows(rows[i] ?? new Uint8Array()), span.position);
     });
@@ -91,7 +104,8 @@ export class Outbox implements Holder {
 
   start(): void {
     const lanes = [this.rejections.lane, ...[...this.routes.values()].map(({ lane }) => lane)];
-    for (const lane of lanes) this.context.scope.spawn(() => lane.run());
+    for (const lane of [...lanes, ...this.mail.values()])
+      this.context.scope.spawn(() => lane.run());
   }
 
   /** The number that a lane's next row gets, once all earlier commits have landed. */
@@ -108,17 +122,49 @@ export class Outbox implements Holder {
     });
   }
 
-  oldest(): number {
+  /** Another partition has committed so many of our messages. */
+  confirmMail(partition: number, messages: number): void {
+    this.mail.get(mailLaneOf(partition))?.letGo(messages);
+    this.moved();
+  }
+
+  oldestUndelivered(): number {
     let position = Infinity;
     for (const { lane } of this.routes.values()) {
       position = Math.min(position, lane.queue.oldestPosition);
     }
+    for (const lane of this.mail.values()) position = Math.min(position, lane.unpublished.position);
     return position;
+  }
+
+  oldest(): number {
+    let position = this.oldestUndelivered();
+    for (const lane of this.mail.values()) position = Math.min(position, lane.queue.oldestPosition);
+    return position;
+  }
+
+  dueAt(pressure: number): number {
+    if (this.keepsMail) return Infinity;
+    for (const lane of this.mail.values()) if (lane.couldFree(pressure)) return -Infinity;
+    return Infinity;
+  }
+
+  flush(_batch: Batch, pressure: number): void {
+    if (!this.keepsMail) for (const lane of this.mail.values()) lane.free(pressure);
+  }
+
+  leavesRest(): boolean {
+    return this.keepsMail ? this.delivered : this.oldest() === Infinity;
   }
 
   private tidy(): void {
     this.rejections.tidy();
     for (const [name, { lane }] of this.routes) lane.queue.dropBefore(this.neededFrom(name));
+    for (const lane of this.mail.values()) lane.letGo(0);
+    this.moved();
+  }
+
+  private moved(): void {
     this.onProgress?.();
     this.context.scope.notify();
   }
@@ -128,9 +174,9 @@ export class Outbox implements Holder {
     return Math.min(this.lane(lane).state.row, ...this.rejections.markedIn(lane));
   }
 
-  private lane(name: string): Lane {
-    const route = this.routes.get(name);
-    invariant(route, 'each row in the journal belongs to a lane of the manifest');
-    return route.lane;
+  private lane(name: string): Lane | MailLane {
+    const lane = this.routes.get(name)?.lane ?? this.mail.get(name);
+    invariant(lane, 'each row in the journal belongs to a lane of the manifest or the layout');
+    return lane;
   }
 }

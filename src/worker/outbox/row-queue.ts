@@ -38,6 +38,23 @@ export class RowQueue {
     this.end = Math.max(this.end, first + ends.length);
   }
 
+  /** The size of the chunks that have this row or later ones, and the first entry that holds one. */
+  from(row: number): { bytes: number; position: number } {
+    const found = { bytes: 0, position: Infinity };
+    for (let at = this.chunks.length - 1; at >= 0; at--) {
+      const { first, ends, bytes, position } = this.chunks[at] as Chunk;
+      if (first + ends.length <= row) break;
+      found.bytes += bytes.length;
+      found.position = position;
+    }
+    return found;
+  }
+
+  /** The number of the first row whose entry is at this position or later. */
+  firstAt(position: number): number {
+    return this.chunks.find((chunk) => chunk.position >= position)?.first ?? this.end;
+  }
+
   dropBefore(row: number): void {
     for (let chunk = this.chunks[0]; chunk && chunk.first + chunk.ends.length <= row;) {
       this.bytes -= chunk.bytes.length;

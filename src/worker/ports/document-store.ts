@@ -28,7 +28,7 @@ export type Write =
       /** Any JSON value, kept for people who browse the store and never read back. */
       readonly readable?: unknown;
       /** Files the document under these marks for `earliest`. `group` is spelled like an id. */
-      readonly index?: { readonly group: string; readonly marks: Marks };
+      readonly index?: { readonly group: string; readonly shard: number; readonly marks: Marks };
     })
   | (Address & { readonly op: 'delete' });
 
@@ -37,6 +37,12 @@ export interface MarkCursor {
   readonly time: number;
   readonly id: string;
 }
+
+/**
+ * An index takes about 500 writes a second at any one point, and timers all point at about the same
+ * time. One query reads all the shards, which it can for up to 30. Stored documents depend on this.
+ */
+export const MARK_SHARDS = 16;
 
 /** The most that one document's fields, and one commit, may hold. */
 export const MAX_DOCUMENT_BYTES = 1_000_000;
@@ -75,6 +81,8 @@ export interface DocumentStore {
       readonly group: string;
       readonly mark: MarkKind;
       readonly after?: MarkCursor;
+      /** Documents filed in other shards may be left out. */
+      readonly shards?: { readonly from: number; readonly to: number };
       readonly limit: number;
     },
   ): Promise<(StoredDocument & { readonly time: number })[]>;

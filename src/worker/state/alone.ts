@@ -1,14 +1,37 @@
 import { MillraceError } from '../../avro/errors.js';
 import type { Context } from '../context.js';
 import { invariant } from '../invariant.js';
-import type { Committer } from '../journal/committer.js';
+import { beatMsOf, type Committer } from '../journal/committer.js';
+import { readPartitions } from '../journal/control.js';
 import { type Applicant, awaitOwnership, type Claim } from '../ownership.js';
+import { checkAlone } from '../partitions/layout.js';
 import { Scope } from '../scope.js';
 import type { Services } from '../services.js';
 import type { Settings } from '../settings.js';
 import { holdOwnership } from '../tenure.js';
 
-export class WorkerIsRunning extends MillraceError {}
+export class WorkerIsRunning extends MillraceError {
+  constructor() {
+    super('A worker is running this pipeline. Stop it first.');
+  }
+}
+
+/** Throws if any partition's owner is alive. It takes nothing over. */
+export async function checkNoWorkerRuns(services: Services, settings: Settings): Promise<void> {
+  const scope = new Scope(services.clock);
+  const look = async (): Promise<Map<string, string>> => {
+    const { controls } = await readPartitions({ ...services, scope });
+    return new Map(
+      controls.flatMap(({ control: { owner }, version }) => (owner ? [[owner.id, version]] : [])),
+    );
+  };
+  const before = await look();
+  if (before.size === 0) return;
+  await scope.sleep(2 * beatMsOf(settings));
+  for (const [owner, version] of await look()) {
+    if (before.get(owner) !== version) throw new WorkerIsRunning();
+  }
+}
 
 /**
  * Takes ownership for work that replaces the state as a whole, and that no worker can do while it
@@ -24,10 +47,13 @@ export async function aloneWithState(
   const applicant: Applicant = {
     live: false,
     endless: false,
-    admit: (_control, stored) =>
-      stored ?? { pipeline, steps: [], stepsEver: 0, sources: [], lanes: [] },
+    wants: () => true,
+    admit(control, stored) {
+      if (control) checkAlone(control.layout, pipeline);
+      return stored ?? { pipeline, steps: [], stepsEver: 0, sources: [], lanes: [] };
+    },
     ownerIsAlive() {
-      throw new WorkerIsRunning('A worker is running this pipeline. Stop it first.');
+      throw new WorkerIsRunning();
     },
     withdrawn: () => false,
   };

@@ -3,13 +3,15 @@ import type { StoreContext } from '../context.js';
 import { ID_BYTES } from '../ids/id-hash.js';
 import { storedBlocks } from '../ids/id-blocks.js';
 import { FILES } from '../intake/file-progress.js';
-import { checkWhole, type Control, readControl } from '../journal/control.js';
+import { checkWhole, type Control, readPartitions } from '../journal/control.js';
 import { JournalMovedOn } from '../journal/slots.js';
 import { storedImages } from '../keys/key-documents.js';
 import type { HeldBytes } from '../keys/key-image.js';
+import { isCopy } from '../keys/key-share.js';
 import { type Manifest, readManifest } from '../manifest.js';
 import { CLOSURES } from '../operations/closures.js';
 import { pagesOf } from '../pages.js';
+import { checkAlone } from '../partitions/layout.js';
 import type { DocumentStore } from '../ports/document-store.js';
 import { systemClock } from '../system-clock.js';
 import { JournalFollower } from './follower.js';
@@ -27,7 +29,10 @@ export const NOTE_COLLECTIONS: readonly string[] = [FILES, CLOSURES];
 /** The state as of one commit, seen ids included, as lines of JSON. It works beside a running worker. */
 export async function* exportState(store: DocumentStore): AsyncGenerator<string> {
   const context = readerContext(store);
-  const stored = await readControl(context);
+  const {
+    layout,
+    controls: [stored],
+  } = await readPartitions(context);
   const manifest = await readManifest(context);
   if (!stored || !manifest?.state) {
     throw new MillraceError(
@@ -35,6 +40,7 @@ export async function* exportState(store: DocumentStore): AsyncGenerator<string>
     );
   }
   checkWhole(stored.control, manifest.pipeline);
+  checkAlone(layout, manifest.pipeline);
   const header: ExportHeader = {
     millrace: 'state',
     format: EXPORT_FORMAT,
@@ -58,6 +64,7 @@ export async function* exportState(store: DocumentStore): AsyncGenerator<string>
     if (!(error instanceof JournalMovedOn)) throw error;
     disturbed = true;
   }
+  disturbed ||= (await readPartitions(context)).layout.generation !== layout.generation;
   if (disturbed || JSON.stringify(await readManifest(context)) !== JSON.stringify(manifest)) {
     throw new MillraceError(
       'The worker moved on too fast for the export to keep up, or was replaced by another build. ' +
@@ -74,24 +81,25 @@ function exported(entries: ReadonlyMap<string, HeldBytes | undefined>): Exported
 
 async function* recordsOf(
   context: StoreContext,
-  { idsPerBlock }: Control,
-  { steps }: Manifest,
+  control: Control,
+  { steps, state }: Manifest,
   journal: JournalFollower,
 ): AsyncGenerator<ExportRecord> {
   // The journal is followed all along, since a long export would outlast its oldest entries.
   await journal.catchUp();
   for await (const { images, erasedIds } of storedImages(context)) {
     for (const { step, key, entries, marks } of images) {
-      if (!steps.some(({ number }) => number === step)) continue;
+      const name = steps.find(({ number }) => number === step)?.name;
+      if (name === undefined || isCopy(state, name, key)) continue;
       yield { kind: 'key', step, key, entries: exported(entries), marks };
     }
     for (const id of erasedIds) yield { kind: 'erased', id };
     await journal.catchUp();
   }
   let idsEnd = 0;
-  for await (const { number, hashes } of storedBlocks(context)) {
+  for await (const { number, hashes } of storedBlocks(context, control)) {
     yield { kind: 'ids', hashes: Buffer.from(hashes).toString('base64') };
-    idsEnd = number * idsPerBlock + hashes.length / ID_BYTES;
+    idsEnd = number * control.idsPerBlock + hashes.length / ID_BYTES;
   }
   for (const collection of NOTE_COLLECTIONS) {
     for await (const page of pagesOf(context, collection)) {

@@ -11,7 +11,6 @@ import { Overlays } from '../keys/key-image.js';
  * as of one commit.
  */
 export class JournalFollower {
-  readonly overlays = new Overlays();
   readonly ids: IdRange[] = [];
   progress: Progress | undefined;
   private position: number;
@@ -19,6 +18,8 @@ export class JournalFollower {
   constructor(
     private readonly context: StoreContext,
     private readonly control: Control,
+    /** Partitions have different keys, so their followers can share one. */
+    readonly overlays = new Overlays(),
     private readonly wants: (key: string) => boolean = () => true,
   ) {
     this.position = control.tail;
@@ -26,10 +27,9 @@ export class JournalFollower {
   }
 
   async catchUp(): Promise<void> {
-    const { context } = this;
-    const { ringSlots, head: hint } = this.control;
-    const { head } = await findHead(context, ringSlots, Math.max(hint, this.position));
-    for await (const { span, state } of readEntries(context, ringSlots, this.position, head)) {
+    const { context, control } = this;
+    const { head } = await findHead(context, control, Math.max(control.head, this.position));
+    for await (const { span, state } of readEntries(context, control, this.position, head)) {
       const { changes, ids, progress } = decodeEntry(state);
       for (const change of changes) {
         if (this.wants(change.key)) this.overlays.add(change, span.position);

@@ -63,7 +63,7 @@ async function* piecesOf(
   let count = 0;
   let changes: KeyRecord[] = [];
   const block = (hashes: Uint8Array): Piece => ({
-    writes: [blockWrite({ number: blocks++, usedAt: about.runningMs, hashes })],
+    writes: [blockWrite(0, { number: blocks++, usedAt: about.runningMs, hashes })],
     bytes: hashes.length,
     // The record may have more ids, for the next block.
     upTo: count - 1,

@@ -134,8 +134,11 @@ export class FakePubSub {
 
   constructor(readonly world: World) {}
 
+  /** Of the sources. Between partitions there is always something on its way. */
   get unacknowledged() {
-    return [...this.backlogs.values()].reduce((sum, { waiting }) => sum + waiting.size, 0);
+    return [...this.backlogs.values()]
+      .filter(({ source }) => !source.internal)
+      .reduce((sum, { waiting }) => sum + waiting.size, 0);
   }
 
   provision(sources: readonly SourceResource[]) {

@@ -8,7 +8,7 @@ import type {
 } from '../../../src/worker/ports/document-store.js';
 
 interface Kept extends StoredDocument {
-  index?: { group: string; marks: Marks };
+  index?: { group: string; shard: number; marks: Marks };
   readable?: unknown;
 }
 
@@ -57,10 +57,11 @@ export class FakeStore implements DocumentStore {
   }
 
   async earliest(collection: string, page: Parameters<DocumentStore['earliest']>[1]) {
-    const { group, mark, after, limit } = page;
+    const { group, mark, after, limit, shards: { from = 0, to = Infinity } = {} } = page;
     const order = (a, b) => (a.time === b.time ? byText(a.id, b.id) : a.time - b.time);
     return [...this.documents(collection).values()]
       .filter(({ index }) => index?.group === group && index.marks[mark] !== undefined)
+      .filter(({ index }) => index!.shard >= from && index!.shard < to)
       .map((kept) => ({ ...shown(kept), time: kept.index!.marks[mark]! }))
       .filter((found) => !after || order(found, after) > 0)
       .sort(order)

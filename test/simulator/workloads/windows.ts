@@ -4,7 +4,7 @@ import { planOf } from '../../../src/model/plan.js';
 import { assertOnce, groupBy, type Setting, sumOf, USERS, type Workload } from './workload.js';
 
 const SIZE_MS = 3000;
-const record = (name, fields) =>
+export const record = (name, fields) =>
   m.schema<any>({
     type: 'record',
     name,

@@ -15,6 +15,7 @@ export interface Event {
 export interface Outcome {
   rows: (table: string) => any[];
   setAside: Map<string, { kind: string; step: string; reason: string }>;
+  setAsideBy: (step: string) => Set<string>;
   /** Whether everything should have drained. Until then, only what did come out is judged. */
   drained: boolean;
 }

@@ -1,0 +1,130 @@
+import type { Chain } from '../chain.js';
+import { type Element, FOLDED } from '../element.js';
+import { reasonOf } from '../faults.js';
+import type { Shipment } from '../protocol.js';
+import { Queue } from '../queue.js';
+import type { Stage } from '../stage.js';
+import type { Folder } from './folder.js';
+import { type Placement, rangeOf } from './placement.js';
+import { lineOf } from './record.js';
+
+/** Something whose watermark later steps may not pass. */
+export interface Leader {
+  readonly output: number;
+}
+
+/** To the owner of each key, to each partition in turn, or to all of them. */
+export type Routing = 'key' | 'turn' | 'all';
+
+interface Cargo {
+  readonly records: string[];
+  events: number;
+  elements: number;
+  lastTurn: number;
+}
+
+/** Stands before a step when there are several partitions, and sends each element to the right one. */
+export class Hop implements Stage, Leader {
+  readonly queue: Queue;
+  leaders: readonly Leader[] = [];
+  /** This partition's promise to all: what it sends the step from now on is late if it is before this. */
+  promised = -Infinity;
+  /** Each other partition's promise, as of the last record taken from it. */
+  readonly #heard: number[];
+  readonly #cargo = new Map<number, Cargo>();
+  #lastSpread = 0;
+
+  constructor(
+    readonly step: string,
+    /** The step's own queue. */
+    readonly target: Queue,
+    private readonly routing: Routing,
+    private readonly placement: Placement,
+    private readonly chain: Chain,
+    private readonly folder?: Folder,
+  ) {
+    const { count, index } = placement;
+    this.queue = new Queue(chain);
+    this.#heard = Array.from({ length: count }, (_, at) => (at === index ? Infinity : -Infinity));
+  }
+
+  get output(): number {
+    return Math.min(this.promised, ...this.#heard);
+  }
+
+  drain(): undefined {
+    const { index, count } = this.placement;
+    for (const element of this.queue.take()) {
+      if (this.routing === 'all') {
+        this.target.add(element);
+        for (let to = 0; to < count; to++) if (to !== index) this.#send(to, element);
+        continue;
+      }
+      const to = this.#destinationOf(element);
+      if (to === index) this.target.add(element);
+      else this.#send(to, element);
+    }
+    return undefined;
+  }
+
+  /** Only once all that comes before this hop has been drained into it, and it has been drained too. */
+  raise(watermark: number): void {
+    const reached = Math.min(watermark, ...this.leaders.map(({ output }) => output));
+    this.promised = Math.max(this.promised, reached);
+  }
+
+  hear(partition: number, promised: number): void {
+    this.#heard[partition] = Math.max(this.#heard[partition] ?? -Infinity, promised);
+  }
+
+  take(): Shipment[] {
+    for (const folded of this.folder?.take() ?? []) this.#pack(this.#destinationOf(folded), folded);
+    const { step } = this;
+    const shipments = Array.from(this.#cargo, ([to, { records, events, elements }]) => ({
+      to,
+      step,
+      records,
+      events,
+      elements,
+    }));
+    this.#cargo.clear();
+    return shipments;
+  }
+
+  #destinationOf({ key = '' }: Element): number {
+    const { count } = this.placement;
+    if (this.routing === 'key') return rangeOf(key, count);
+    return (this.#lastSpread = (this.#lastSpread + 1) % count);
+  }
+
+  #send(to: number, element: Element): void {
+    this.#cargoFor(to).events++;
+    // An event that may be late goes whole, so that its dead letter has its bytes.
+    const mayFold = element.time >= this.promised && element.port !== FOLDED;
+    if (!mayFold || !this.folder?.add(element.key ?? '', element)) this.#pack(to, element);
+  }
+
+  #pack(to: number, element: Element): void {
+    const { chain, step } = this;
+    let line: string;
+    try {
+      line = lineOf(element);
+    } catch (thrown) {
+      const reason = `The event cannot be sent to another partition. ${reasonOf(thrown)}`;
+      return chain.setAside(element, { entry: step, step, kind: 'error', reason });
+    }
+    const cargo = this.#cargoFor(to);
+    const { records } = cargo;
+    records.push(cargo.lastTurn === element.turn ? `${records.pop()}\n${line}` : line);
+    cargo.lastTurn = element.turn;
+    cargo.elements++;
+    chain.pendingBytes += line.length;
+  }
+
+  #cargoFor(to: number): Cargo {
+    let cargo = this.#cargo.get(to);
+    if (!cargo)
+      this.#cargo.set(to, (cargo = { records: [], events: 0, elements: 0, lastTurn: -1 }));
+    return cargo;
+  }
+}

@@ -1,0 +1,46 @@
+import { rangeOf } from '../../engine/hops/placement.js';
+import { addCounts, noCounts } from '../counts.js';
+import { range } from '../journal/slots.js';
+import type { Answer, Command } from './commands.js';
+
+export interface Addressed {
+  readonly partition: number;
+  readonly command: Command;
+}
+
+/** Cuts a command up by partition. One letter always goes to the same, which so closes it only once. */
+export function address(command: Command, partitions: number): Addressed[] {
+  const all = range(0, partitions);
+  switch (command.kind) {
+    case 'replay':
+    case 'discard':
+      return all.flatMap((partition) => {
+        const isOwn = ({ key = '' }: { key?: string }): boolean =>
+          rangeOf(key, partitions) === partition;
+        const letters = command.letters.filter(isOwn);
+        return letters.length > 0
+          ? [{ partition, command: { ...command, letters } as Command }]
+          : [];
+      });
+    case 'rows':
+      return [{ partition: 0, command }];
+    default:
+      // Any journal may hold an erased key's inputs, on their way to its owner.
+      return all.map((partition) => ({ partition, command }));
+  }
+}
+
+export function joinAnswers(answers: readonly Answer[]): Answer {
+  const [only] = answers;
+  if (only && answers.length === 1) return only;
+  const counts = noCounts();
+  for (const answer of answers) addCounts(counts, answer.counts);
+  return {
+    counts,
+    letters: answers.flatMap(({ letters = [] }) => letters),
+    changed: answers.some(({ changed }) => changed),
+    delivered: answers.every(({ delivered }) => delivered),
+    links: answers.flatMap(({ links = [] }) => links),
+    refusal: answers.find(({ refusal }) => refusal !== undefined)?.refusal,
+  };
+}

@@ -1,0 +1,34 @@
+import { readPartitions } from '../journal/control.js';
+import type { RemoteOptions } from '../operations/remote.js';
+import { Scope } from '../scope.js';
+import { checkNoWorkerRuns } from '../state/alone.js';
+import { rescale } from './rescale.js';
+
+/**
+ * For work on the state as a whole: gathers it in one partition, and afterwards spreads it again. If
+ * that is cut off, the layout remembers how many there were, and the next such work goes back to them.
+ * @param unattended For work that would refuse a running worker, which then is not disturbed first.
+ */
+export async function inOnePartition<T>(
+  options: RemoteOptions,
+  work: () => Promise<T>,
+  { unattended = false } = {},
+): Promise<T> {
+  const { services, settings } = options;
+  const { layout } = await readPartitions({ ...services, scope: new Scope(services.clock) });
+  const partitions = layout.returnTo ?? layout.partitions;
+  if (partitions === 1) return work();
+  if (unattended) await checkNoWorkerRuns(services, settings);
+  services.log.info('Gathering the state in one partition meanwhile', { partitions });
+  await rescale(options, 1, partitions);
+  let result: T;
+  try {
+    result = await work();
+  } catch (error) {
+    // The first failure is the one that explains things.
+    await rescale(options, partitions).catch(() => undefined);
+    throw error;
+  }
+  await rescale(options, partitions);
+  return result;
+}
