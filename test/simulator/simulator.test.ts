@@ -15,4 +15,10 @@ describe('under faults, nothing is lost, doubled or stuck', () => {
     }
     expect(blamed).toBeLessThanOrEqual(MOST_BLAMED);
   });
+
+  it.each([1, 31])('in the thirty runs with partitions from seed %i', async (first) => {
+    let blamed = 0;
+    for (let seed = first; seed < first + 30; seed++) blamed += (await simulate(seed, true)).blamed;
+    expect(blamed).toBeLessThanOrEqual(MOST_BLAMED);
+  });
 });

@@ -87,7 +87,10 @@ describe('a command', () => {
     });
     const command = fc.oneof(
       fc.record({ kind: fc.constant('replay' as const), letters: fc.array(letter), mended: bytes }),
-      fc.record({ kind: fc.constant('discard' as const), ids: fc.array(text) }),
+      fc.record({
+        kind: fc.constant('discard' as const),
+        letters: fc.array(fc.record({ id: text })),
+      }),
     );
     fc.assert(
       fc.property(command, (one) => {

@@ -87,7 +87,7 @@ describe.each(['a running worker', 'no worker'])('with %s', (who) => {
     });
     expect(await replay(first, mended)).toMatchObject({ outcome: 'replayed' });
     expect(await replay(second, resent)).toMatchObject({ outcome: 'duplicate' });
-    await ask(job, { kind: 'discard', ids: [junk.id] });
+    await ask(job, { kind: 'discard', letters: [junk] });
     expect(await replay(junk, purchase('u1', 1))).toMatchObject({ outcome: 'already discarded' });
     await job.pass(SECOND);
     expect(job.totals().at(-1)).toEqual([2, 15]);

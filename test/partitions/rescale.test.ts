@@ -1,0 +1,108 @@
+import { expect, it } from 'vitest';
+import sessions from '../../pipelines/sessions.js';
+import transactions from '../../pipelines/transactions.js';
+import { planOf } from '../../src/model/plan.js';
+import { readHeartbeats } from '../../src/worker/inspect.js';
+import { rescale, startWithPartitions } from '../../src/worker/partitions/rescale.js';
+import { settingsWith } from '../simulator/cloud.js';
+import { A_WHILE, MINUTE, purchase, remoteOf, SECOND, view } from '../worker/support.js';
+import { totalsLike } from '../worker/totals-like.js';
+import { deploySplit, times } from './support.js';
+
+const round = (n: number) => times(12, (user) => purchase(`u${user}`, 1, '10:00', `r${n}-${user}`));
+const countsUpTo = (last: number) => times(last, (n) => times(12, () => [n + 1, n + 1])).flat();
+const sorted = (totals) => totals.toSorted((a, b) => a[0] - b[0]);
+
+it.each([
+  ['running workers', 6],
+  ['too few workers', 1],
+  ['no worker', 0],
+])('carries state and seen ids up and down, with %s', async (_, running) => {
+  const job = await deploySplit(totalsLike(), 1);
+  for (const [n, partitions] of [3, 5, 2, 1, 4].entries()) {
+    job.startWorkers(6 - job.workers.length);
+    job.buy(...times(n + 1, round).flat());
+    await job.pass(A_WHILE);
+    for (const { machine } of job.workers.splice(running)) machine.kill();
+    await job.rescaleTo(partitions);
+    expect(job.partitions()).toBe(partitions);
+  }
+  job.startWorkers(6 - job.workers.length);
+  job.buy(...times(6, round).flat());
+  await job.pass(A_WHILE);
+
+  expect(sorted(job.totals())).toEqual(countsUpTo(6));
+  const figures = job.workers.flatMap(({ worker }) => worker.figures() ?? []);
+  expect(figures.map(({ partition }) => partition).sort((a, b) => a - b)).toEqual([0, 1, 2, 3]);
+  const keys = figures.map(({ steps }) => steps.find(({ name }) => name === 'totals')!.state!.keys);
+  expect(keys.reduce((sum, some) => sum + some)).toBe(12);
+});
+
+it('leaves sessions open, and closes them on time afterwards', async () => {
+  const job = await deploySplit(sessions, 2, {}, { gap: '2m' });
+  job.startWorkers(5);
+  job.visit(...times(12, (user) => view(`u${user}`, '10:00')));
+  await job.until('10:01');
+  await job.rescaleTo(5);
+  job.visit(...times(6, (user) => view(`u${user}`, '10:01')));
+  await job.until('10:01:30');
+  await job.rescaleTo(3);
+  await job.until('10:01:59');
+  expect(job.sessions()).toEqual([]);
+  await job.until('10:04');
+  expect(job.sessions().map((row) => row.event_count)).toEqual([
+    ...times(6, () => 1),
+    ...times(6, () => 2),
+  ]);
+});
+
+it('is finished by the workers if the command dies once it has asked', async () => {
+  const job = await deploySplit(transactions, 2);
+  job.startWorkers(3);
+  job.buy(...round(0));
+  await job.pass(5 * SECOND);
+  const machine = job.cloud.newMachine();
+  const services = job.cloud.servicesOn(machine);
+  void rescale({ plan: job.plan, services, settings: settingsWith(job.settings) }, 3);
+  await job.pass(100);
+  machine.kill();
+  expect(await readHeartbeats(job.cloud.store)).toMatchObject({ rescalingTo: 3 });
+
+  job.buy(...round(1));
+  await job.pass(MINUTE);
+  expect([job.partitions(), sorted(job.totals())]).toEqual([3, countsUpTo(2)]);
+  expect(job.warnings()).toEqual([]);
+});
+
+it("keeps a person's pause", async () => {
+  const job = await deploySplit(transactions, 2);
+  job.startWorkers(3);
+  await job.ask({ kind: 'pause', reason: 'lunch' });
+  job.buy(...round(0));
+  await job.rescaleTo(3);
+  await job.pass(A_WHILE);
+  expect(job.totals()).toEqual([]);
+  await job.ask({ kind: 'resume' });
+  await job.pass(A_WHILE);
+  expect(job.totals()).toEqual(countsUpTo(1));
+});
+
+it('is refused, before anyone stops, for a build that does not fit the state', async () => {
+  const job = await deploySplit(totalsLike(), 2);
+  job.startWorkers();
+  await job.pass(5 * SECOND);
+  const other = { ...remoteOf(job), plan: planOf(totalsLike({ step: 'renamed' })) };
+  await expect(job.cloud.world.settle(rescale(other, 3))).rejects.toThrow(/"totals"/);
+  expect(await readHeartbeats(job.cloud.store)).toMatchObject({ rescalingTo: undefined });
+});
+
+it('gives a first number of partitions only to a pipeline that has no state', async () => {
+  const job = await deploySplit(transactions, 1);
+  const start = (count) => job.cloud.world.settle(startWithPartitions(remoteOf(job), count));
+  expect(await start(3)).toBe(3);
+  job.startWorkers(3);
+  job.buy(...round(0));
+  await job.pass(5 * SECOND);
+  await job.stopWorkers();
+  expect([await start(2), job.partitions()]).toEqual([3, 3]);
+});
