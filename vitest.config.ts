@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -9,6 +10,8 @@ export default defineConfig(({ mode }) => {
   const folder = isSlow ? 'test/slow' : 'test';
   // Set on each project, since what they inherit is this file read again without the mode.
   const testTimeout = isSlow ? 600_000 : 60_000;
+  // The slow tests each keep several processes busy. The quick ones often wait, so two fit on any machine.
+  const maxWorkers = isSlow ? 1 : Math.max(availableParallelism() - 1, 2);
   const exclude = isSlow ? [] : ['test/slow/**'];
   return {
     resolve: {
@@ -28,6 +31,7 @@ export default defineConfig(({ mode }) => {
           test: {
             name: 'plain',
             testTimeout,
+            maxWorkers,
             include: [`${folder}/**/*.test.ts`],
             exclude: [...exclude, '**/*.emulators.test.ts'],
           },
@@ -37,6 +41,7 @@ export default defineConfig(({ mode }) => {
           test: {
             name: 'emulators',
             testTimeout,
+            maxWorkers,
             include: [`${folder}/**/*.emulators.test.ts`],
             exclude,
             // A project's setup runs only if one of its files is selected.

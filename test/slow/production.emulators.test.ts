@@ -6,8 +6,8 @@ import { emulatorWorkspace } from '../cli/on-emulators.js';
 import { freshPubSub, sourceOf } from '../gcp/pubsub-fixtures.js';
 import { CHECKOUT } from '../support/cli.js';
 import { describeOnEmulators } from '../support/emulators.js';
-import { mockMonitoring, samples } from './monitoring-mock.js';
-import { healthOf, logged, logOf } from './watch.js';
+import { mockMonitoring, samples } from '../deploy/monitoring-mock.js';
+import { healthOf, logged, logOf } from '../deploy/watch.js';
 
 const SECRET = 'card-4111';
 const PRODUCTION = { MILLRACE_LOG_FORMAT: 'json', MILLRACE_HEALTH_PORT: '0' };

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { purchases, Workspace } from '../support/cli.js';
-import { addressOf } from './support.js';
+import { addressOf } from '../ui/support.js';
 
 async function status(workspace: Workspace, ...args: string[]) {
   const { code, stdout } = await workspace.attempt('status', ...args, '--json');
