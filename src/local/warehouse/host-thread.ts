@@ -1,6 +1,6 @@
 /** The entry point of the thread that serves the warehouse. See host.ts. */
-import { once } from 'node:events';
-import { parentPort, workerData } from 'node:worker_threads';
+import { on } from 'node:events';
+import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import type { Started, ThreadData } from './host.js';
 import { serve } from './server.js';
 import { failureOf } from './wire.js';
@@ -10,7 +10,10 @@ if (parentPort) {
   const host = await serve(folder).catch(failureOf);
   parentPort.postMessage(('stop' in host ? { serving: true } : host) satisfies Started);
   if ('stop' in host) {
-    await once(parentPort, 'message');
+    for await (const [message] of on(parentPort, 'message')) {
+      if (message === 'stop') break;
+      host.accept(message as MessagePort);
+    }
     await host.stop();
   }
   Atomics.store(closed, 0, 1);

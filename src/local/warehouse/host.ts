@@ -24,10 +24,13 @@ const held = new Set<string>();
  * Starts to serve the folder's warehouse, on a thread of its own: rows are then stored on another
  * core, and other processes get answers however busy this one is.
  */
-export async function startHost(folder: string): Promise<Host | InUse> {
+export async function startHost(folder: string, onEnd: () => void): Promise<Host | InUse> {
   if (held.has(folder)) return { inUse: 'This process has the warehouse open already.' };
   held.add(folder);
-  const release = (): void => void held.delete(folder);
+  const release = (): void => {
+    held.delete(folder);
+    onEnd();
+  };
   // Node cannot start a thread from TypeScript, so uncompiled source serves on the caller's.
   return existsSync(THREAD) ? onNewThread(folder, release) : onThisThread(folder, release);
 }
@@ -58,6 +61,7 @@ async function onNewThread(folder: string, release: () => void): Promise<Host | 
   }
   thread.unref();
   return {
+    accept: (port) => thread.postMessage(port, [port]),
     stop() {
       thread.ref();
       thread.postMessage('stop');
@@ -75,5 +79,5 @@ async function onThisThread(folder: string, release: () => void): Promise<Host |
   }
   if ('inUse' in host) return host;
   const serving = host;
-  return { stop: () => serving.stop().finally(release) };
+  return { accept: (port) => serving.accept(port), stop: () => serving.stop().finally(release) };
 }

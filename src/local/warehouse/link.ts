@@ -1,9 +1,12 @@
 import { once } from 'node:events';
-import { connect, type Socket } from 'node:net';
+import { connect } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { MessageChannel } from 'node:worker_threads';
 import { MillraceError, messageOf } from '../../avro/errors.js';
 import { errorCode } from './errors.js';
 import { startHost } from './host.js';
+import { portStream } from './port-stream.js';
 import type { Host } from './server.js';
 import { withSocketPath } from './socket-path.js';
 import { Channel, ConnectionLost, type Greeting, PROTOCOL } from './wire.js';
@@ -17,7 +20,7 @@ const NO_SERVER: readonly unknown[] = ['ENOENT', 'ECONNREFUSED', 'ECONNRESET', '
 /** Reaches whichever process serves a folder's warehouse, and becomes that process if none does. */
 export class Link {
   readonly #folder: string;
-  readonly #sockets = new Set<Socket>();
+  readonly #sockets = new Set<Duplex>();
   #host: Host | undefined;
   #hosting: Promise<string | undefined> | undefined;
   #closing: Promise<void> | undefined;
@@ -66,7 +69,7 @@ export class Link {
     await this.#host?.stop();
   }
 
-  async #connect(): Promise<Socket> {
+  async #connect(): Promise<Duplex> {
     const deadline = performance.now() + FIND_SERVER_MS;
     for (let pause = 10; ; pause = Math.min(pause * 2, MAX_PAUSE_MS)) {
       this.#checkOpen();
@@ -86,7 +89,12 @@ export class Link {
     }
   }
 
-  async #tryConnect(): Promise<Socket | undefined> {
+  async #tryConnect(): Promise<Duplex | undefined> {
+    if (this.#host) {
+      const { port1, port2 } = new MessageChannel();
+      this.#host.accept(port2);
+      return portStream(port1);
+    }
     try {
       return await withSocketPath(this.#folder, async (path) => {
         const socket = connect(path).on('error', () => {});
@@ -101,7 +109,7 @@ export class Link {
 
   /** Gives what stands in the way, if anything does. */
   async #tryHost(): Promise<string | undefined> {
-    const started = await startHost(this.#folder);
+    const started = await startHost(this.#folder, () => (this.#host = undefined));
     if ('inUse' in started) return started.inUse;
     this.#host = started;
     return undefined;

@@ -1,9 +1,12 @@
 import { once } from 'node:events';
-import { createServer, type Socket } from 'node:net';
+import { createServer } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { serialize } from 'node:v8';
+import type { MessagePort } from 'node:worker_threads';
 import { openCore } from './core.js';
 import { DatabaseInUse } from './database.js';
 import { DuckWarehouse } from './duck-warehouse.js';
+import { portStream } from './port-stream.js';
 import { removeSocket, withSocketPath } from './socket-path.js';
 import { Channel, failureOf, PROTOCOL, type Request, unpackRows } from './wire.js';
 
@@ -13,6 +16,8 @@ const DRAIN_MS = 2000;
 const MAX_LOAD_SILENCE_MS = 60_000;
 
 export interface Host {
+  /** Answers one call from this same process, as it would on its socket. */
+  accept(port: MessagePort): void;
   stop(): Promise<void>;
 }
 
@@ -31,13 +36,14 @@ export async function serve(folder: string): Promise<Host | InUse> {
     throw error;
   }
 
-  const calls = new Map<Socket, Promise<void>>();
-  const server = createServer((socket) => {
+  const calls = new Map<Duplex, Promise<void>>();
+  const accept = (socket: Duplex): void => {
     calls.set(
       socket,
       answer(warehouse, socket).finally(() => calls.delete(socket)),
     );
-  });
+  };
+  const server = createServer(accept);
   try {
     await removeSocket(folder);
     await withSocketPath(folder, (path) => once(server.listen(path), 'listening'));
@@ -47,6 +53,7 @@ export async function serve(folder: string): Promise<Host | InUse> {
   }
 
   return {
+    accept: (port) => accept(portStream(port)),
     async stop() {
       server.close();
       const cutOff = setTimeout(() => calls.forEach((_, socket) => socket.destroy()), DRAIN_MS);
@@ -57,20 +64,19 @@ export async function serve(folder: string): Promise<Host | InUse> {
   };
 }
 
-async function answer(warehouse: DuckWarehouse, socket: Socket): Promise<void> {
+async function answer(warehouse: DuckWarehouse, socket: Duplex): Promise<void> {
   const channel = new Channel(socket);
   const abandoned = new AbortController();
   socket.once('close', () => abandoned.abort());
 
   async function* batches(): AsyncGenerator<Buffer[]> {
-    socket.setTimeout(MAX_LOAD_SILENCE_MS, () => socket.destroy());
     for (;;) {
       await channel.send({ kind: 'more' });
-      const rows = await channel.receiveBytes();
+      const silence = setTimeout(() => socket.destroy(), MAX_LOAD_SILENCE_MS);
+      const rows = await channel.receiveBytes().finally(() => clearTimeout(silence));
       if (rows.length === 0) break;
       yield unpackRows(rows);
     }
-    socket.setTimeout(0);
   }
 
   async function perform(request: Request): Promise<unknown> {

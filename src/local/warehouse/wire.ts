@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { deserialize, serialize } from 'node:v8';
 import { MillraceError, messageOf } from '../../avro/errors.js';
 import type { TableResource } from '../../model/resources.js';
@@ -79,11 +79,11 @@ export function decodePage(bytes: Buffer): QueryPage {
 
 /** Messages on a socket, each after its length. */
 export class Channel {
-  readonly #socket: Socket;
+  readonly #socket: Duplex;
   readonly #chunks: AsyncIterator<Buffer>;
   #unread: Buffer = Buffer.alloc(0);
 
-  constructor(socket: Socket) {
+  constructor(socket: Duplex) {
     this.#socket = socket;
     this.#chunks = socket[Symbol.asyncIterator]();
     // Whoever reads or writes next hears of it.
