@@ -1,9 +1,9 @@
 // The jobs of peers/Peer.java, on Millrace's public API. Like those, they read only the fields they use.
 import { combiner, pipeline, schema, sessions, table, topic, value } from 'millrace';
 
-const TIME = { type: 'long', logicalType: 'timestamp-millis' };
+export const TIME = { type: 'long', logicalType: 'timestamp-millis' };
 
-const record = (name, fields) =>
+export const record = (name, fields) =>
   schema({
     type: 'record',
     name,

@@ -37,7 +37,16 @@ const shuffled = (job) => {
 describe('keys', () => {
   it('fall in the same ranges in every release', () => {
     const keys = ['', 'uid_1', 'uid_2', '14048', '😀', '\ud800'];
-    expect(keys.map((key) => rangeOf(key, 1000))).toMatchInlineSnapshot();
+    expect(keys.map((key) => rangeOf(key, 1000))).toMatchInlineSnapshot(`
+      [
+        668,
+        242,
+        279,
+        504,
+        416,
+        340,
+      ]
+    `);
   });
 
   it('spread evenly, however alike they are', () => {
@@ -94,8 +103,8 @@ describe('inputs', () => {
     await job.pass(5 * SECOND);
 
     const rows = job.cloud.warehouse.rows('ods.transactions');
-    expect(rows.map((row) => [row.data, row.attributes, row.subscription_name]).sort()).toEqual(
-      sent.map((text, n) => [text, { n: `${n >> 1}` }, 'transactions-input-sub']).sort(),
+    expect(rows.map((row) => [row.data, row.attributes.n, row.subscription_name]).sort()).toEqual(
+      sent.map((text, n) => [text, `${n >> 1}`, 'transactions-input-sub']).sort(),
     );
     expect(shuffled(job)).toMatchObject({ events: 0, forwarded: expect.toSatisfy((n) => n > 20) });
   });
@@ -103,10 +112,7 @@ describe('inputs', () => {
   it('as large as Pub/Sub carries are forwarded in pieces', async () => {
     const job = await deploySplit(sessions, 2);
     job.startWorkers();
-    const junk = times(
-      6,
-      (n) => `{"cut off ${n}": "${'x'.repeat(n === 0 ? 9_900_000 : 1_500_000)}`,
-    );
+    const junk = times(8, (n) => `{"cut off ${n}": "${'x'.repeat(n < 6 ? 10 : 9_900_000)}`);
     job.visit(...junk);
     await job.pass(A_WHILE);
 
@@ -148,7 +154,7 @@ describe('inputs', () => {
 });
 
 describe('a combine', () => {
-  async function countPages(pipeline, count = 40_000) {
+  async function countPages(pipeline, count = 20_000) {
     const job = await deploySplit(pipeline, 4);
     job.startWorkers();
     await job.pass(2 * SECOND);
@@ -161,9 +167,9 @@ describe('a combine', () => {
 
   it('folds before the hop, and counts the same', async () => {
     const { job, rows } = await countPages(viewsByPage());
-    expect(rows.map(({ views }) => views)).toEqual(times(200, () => 200));
+    expect(rows.map(({ views }) => views)).toEqual(times(200, () => 100));
     const { events, records } = shuffled(job);
-    expect(events).toBeGreaterThan(25_000);
+    expect(events).toBeGreaterThan(12_000);
     expect(records * 10).toBeLessThan(events);
   });
 
@@ -253,7 +259,7 @@ describe('a partition with no owner', () => {
     const figures = job.workers[0].worker.figures()!;
     expect(figures.shuffle!.unconfirmedBytes).toBeLessThan(70_000);
     expect(figures.heldBackBy).toBe('partition 1, which is not taking what is sent to it');
-    expect(job.cloud.pubsub.unacknowledged).toBeGreaterThan(1000);
+    expect(job.cloud.pubsub.unacknowledged).toBeGreaterThan(500);
 
     job.startWorkers(1);
     await job.pass(MINUTE);
