@@ -21,4 +21,5 @@ COPY --from=build /build/compiled compiled
 ENV NODE_ENV=production MILLRACE_TARGET=gcp MILLRACE_HEALTH_HOST=0.0.0.0 MILLRACE_HEALTH_PORT=8080
 USER node
 EXPOSE 8080
-ENTRYPOINT ["node", "node_modules/millrace/dist/src/cli/main.js", "run", "compiled/pipeline.mjs"]
+# Process 1 cannot kill itself, as the watchdog must. With no limit, timeout only passes signals on.
+ENTRYPOINT ["timeout", "--foreground", "0", "node", "node_modules/millrace/dist/src/cli/main.js", "run", "compiled/pipeline.mjs"]

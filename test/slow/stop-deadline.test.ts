@@ -1,5 +1,8 @@
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { Workspace } from '../support/cli.js';
+import { BIN, CHECKOUT, Workspace } from '../support/cli.js';
 
 // Its own listener runs just after the command's, so the loop starts once the stop has begun.
 const STUBBORN = `
@@ -28,3 +31,19 @@ it('ends a worker whose code loops while it stops', async () => {
   expect(ended.stderr).toContain('The worker did not stop in time');
   expect(ended.signal).toBe('SIGKILL');
 });
+
+const AS_FIRST_PROCESS = ['--pid', '--fork', '--kill-child'];
+const canUnshare = spawnSync('unshare', [...AS_FIRST_PROCESS, 'true']).status === 0;
+
+it.skipIf(!canUnshare)(
+  "ends it behind the image's first process too",
+  async () => {
+    const workspace = new Workspace().write({ 'p.ts': STUBBORN, 'a.txt': 'a\n' });
+    const dockerfile = readFileSync(join(CHECKOUT, 'Dockerfile'), 'utf8');
+    const entrypoint = JSON.parse(/^ENTRYPOINT (.*)/m.exec(dockerfile)![1]);
+    const first = entrypoint.slice(0, entrypoint.indexOf('node'));
+    const run = [...first, process.execPath, BIN, 'run', 'p.ts', '--input', 'a.txt'];
+    expect((await workspace.spawn('unshare', [...AS_FIRST_PROCESS, ...run]).ended).code).toBe(137);
+  },
+  120_000,
+);
