@@ -161,7 +161,7 @@ variable "existing" {
 }
 
 variable "deletion_protection" {
-  description = "Refuses to delete or replace the tables, database, topics, subscriptions and worker pool. To tear down, apply with false first."
+  description = "Refuses to delete or replace the tables, database, schemas, topics and subscriptions. To tear down, apply with false first."
   type        = bool
   default     = true
   nullable    = false

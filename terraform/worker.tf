@@ -22,14 +22,14 @@ locals {
 resource "google_cloud_run_v2_worker_pool" "this" {
   count = local.deployed ? 1 : 0
 
-  project             = var.project
-  name                = local.name
-  location            = var.region
-  labels              = local.labels
-  deletion_protection = var.deletion_protection
+  project  = var.project
+  name     = local.name
+  location = var.region
+  labels   = local.labels
+  # It holds no data. If its first start fails, the next apply must be free to replace it.
+  deletion_protection = false
 
   scaling {
-    scaling_mode          = "MANUAL"
     manual_instance_count = var.standby ? 2 : 1
   }
 

@@ -104,7 +104,6 @@ run "tear_down" {
   assert {
     condition = !anytrue(concat(
       values(google_bigquery_table.this)[*].deletion_protection,
-      google_cloud_run_v2_worker_pool.this[*].deletion_protection,
       [for subscription in google_pubsub_subscription.this : subscription.deletion_policy != "DELETE"],
       [google_firestore_database.this[0].deletion_policy != "DELETE"],
     ))

@@ -26,6 +26,11 @@ run "worker_pool" {
     )
     error_message = "The worker must have both probes."
   }
+
+  assert {
+    condition     = var.deletion_protection && !google_cloud_run_v2_worker_pool.this[0].deletion_protection
+    error_message = "A pool whose first start failed is tainted, and with protection no later apply could replace it."
+  }
 }
 
 run "standby_and_settings" {
