@@ -12,7 +12,12 @@ export interface GraphNode {
     readonly details: readonly string[];
   };
   /** Nodes of the column before, by their index. */
-  readonly inputs: readonly { readonly node: number; readonly side: boolean }[];
+  readonly inputs: readonly {
+    readonly node: number;
+    readonly side: boolean;
+    /** The step whose count tells how much flows here, if one does. */
+    readonly countedAt?: string | undefined;
+  }[];
 }
 
 /** What does not change while the server runs. */

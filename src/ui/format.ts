@@ -1,6 +1,6 @@
 // Figures in words, for the terminal and the page alike.
 
-const UNKNOWN = '–';
+export const UNKNOWN = '–';
 
 const formatter = (options: Intl.NumberFormatOptions): ((value: number) => string) => {
   const format = new Intl.NumberFormat('en-US', options);

@@ -1,10 +1,15 @@
 import type { StepDescription } from '../model/description.js';
 import type { GraphNode } from './api.js';
 
+/** The kinds of step that pass on each event, but for duplicates and dead letters. */
+const ONE_FOR_ONE: readonly StepDescription['kind'][] = ['read', 'map', 'keyBy', 'merge'];
+
 interface Place {
   readonly column: number;
   readonly step?: GraphNode['step'];
-  readonly inputs: readonly { readonly from: Place; readonly side: boolean }[];
+  readonly inputs: readonly (Omit<GraphNode['inputs'][number], 'node'> & {
+    readonly from: Place;
+  })[];
   row: number;
 }
 
@@ -14,6 +19,12 @@ function edgesOf({ inputs, waitFor }: StepDescription): { from: string; side: bo
     ...flows.map((from) => ({ from, side: false })),
     ...waitFor.map((from) => ({ from, side: true })),
   ];
+}
+
+/** Events are counted as they enter a step, so a step with several inputs cannot tell each one's share. */
+function counterOf(from: StepDescription | undefined, to: StepDescription): string | undefined {
+  if (to.inputs.length === 1) return to.name;
+  return from && ONE_FOR_ONE.includes(from.kind) ? from.name : undefined;
 }
 
 /** Each step is as far left as its inputs allow, and each source just before its first reader. */
@@ -47,11 +58,13 @@ export function layOut(steps: readonly StepDescription[]): GraphNode[] {
   for (const step of steps.toSorted((a, b) => columnOf(a) - columnOf(b))) {
     const column = columnOf(step);
     const inputs = edgesOf(step).flatMap(({ from: name, side }) => {
+      const input = steps.find((other) => other.name === name);
+      const edge = { side, countedAt: side ? undefined : counterOf(input, step) };
       let from = placeOf.get(name);
       while (from && from.column < column - 1) {
-        from = add({ column: from.column + 1, row: 0, inputs: [{ from, side }] });
+        from = add({ column: from.column + 1, row: 0, inputs: [{ from, ...edge }] });
       }
-      return from ? [{ from, side }] : [];
+      return from ? [{ from, ...edge }] : [];
     });
     const { name, kind, keyed, details } = step;
     placeOf.set(name, add({ column, row: 0, inputs, step: { name, kind, keyed, details } }));
@@ -69,6 +82,6 @@ export function layOut(steps: readonly StepDescription[]): GraphNode[] {
   }
   return places.map(({ inputs, ...place }) => ({
     ...place,
-    inputs: inputs.map(({ from, side }) => ({ node: places.indexOf(from), side })),
+    inputs: inputs.map(({ from, ...edge }) => ({ node: places.indexOf(from), ...edge })),
   }));
 }

@@ -35,6 +35,23 @@ it('lays out any graph with each edge kept, and no two things in one place', () 
   fc.assert(fc.property(graphs, check), { seed: 1 });
 });
 
+it('sizes an edge only by a count that is its own', () => {
+  const step = (name, kind, ...from) => {
+    const inputs = from.map((input) => ({ from: input }));
+    return { name, kind, inputs, keyed: false, waitFor: [], details: [], cells: [] };
+  };
+  const nodes = layOut([
+    step('clicks', 'read'),
+    step('orders', 'read'),
+    step('large', 'filter', 'orders'),
+    step('both', 'merge', 'clicks', 'large'),
+  ]);
+  const countersOf = (name) =>
+    nodes.find((node) => node.step?.name === name)!.inputs.map(({ countedAt }) => countedAt);
+  expect(countersOf('large')).toEqual(['large']);
+  expect(countersOf('both')).toEqual(['clicks', undefined]);
+});
+
 it('keeps a day of history from its first point to its last, and the last minutes in full', () => {
   const history = new History();
   const day = 86_400_000;

@@ -32,6 +32,13 @@ export interface ChartOptions {
 const colour = (name: string): string =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
+function fade({ ctx }: uPlot, hex: string): CanvasGradient {
+  const gradient = ctx.createLinearGradient(0, 0, 0, ctx.canvas.height);
+  gradient.addColorStop(0, `${hex}40`);
+  gradient.addColorStop(0.8, `${hex}05`);
+  return gradient;
+}
+
 function plotOptions({ lines, format, steps }: ChartOptions): Omit<uPlot.Options, 'hooks'> {
   const axis = {
     stroke: () => colour('quiet'),
@@ -67,7 +74,7 @@ function plotOptions({ lines, format, steps }: ChartOptions): Omit<uPlot.Options
         ...axis,
         size: 24,
         gap: 6,
-        space: 56,
+        space: 68,
         incrs: TIME_STEPS.filter((ms) => ms >= 10_000).map((ms) => ms / 1000),
         grid: { show: false },
         values: timeLabels,
@@ -91,8 +98,8 @@ function plotOptions({ lines, format, steps }: ChartOptions): Omit<uPlot.Options
       {},
       ...lines.map((_, i) => ({
         stroke: () => colour(`series-${i % COLOURS}`),
-        fill: () => `${colour(`series-${i % COLOURS}`)}14`,
-        width: 1.5,
+        fill: (plot: uPlot) => fade(plot, colour(`series-${i % COLOURS}`)),
+        width: 1.75,
         points: { show: false },
       })),
     ],

@@ -1,5 +1,5 @@
 import type { Live, Setup } from '../api.js';
-import { bytes, compact, duration, plural, rate } from '../format.js';
+import { bytes, compact, duration, plural, rate, UNKNOWN } from '../format.js';
 import type { Status } from '../status.js';
 import { Chart, type ChartOptions, TIME_STEPS } from './chart.js';
 import { fill, h, part } from './dom.js';
@@ -90,7 +90,7 @@ export function mountCharts(setup: Setup): (live: Live) => void {
     );
     return ({ status, points }: Live): void => {
       const [amount = '', unit = '', words = ''] = status ? card.headline(status) : [];
-      fill(figure, h('b', '', amount), ` ${unit}`);
+      fill(figure, h('b', amount === UNKNOWN ? 'unknown' : '', amount), ` ${unit}`);
       fill(note, (note.title = words));
       chart.show(points);
     };

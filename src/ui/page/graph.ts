@@ -4,6 +4,8 @@ import type { StepStatus } from '../status.js';
 import { fill, h, part, withAttributes } from './dom.js';
 
 const SVG = 'http://www.w3.org/2000/svg';
+/** In pixels, for the edge that carries the most. */
+const WIDEST_STREAM = 22;
 
 interface Box {
   readonly element: HTMLElement;
@@ -42,7 +44,7 @@ function boxOf({ step, column, row }: GraphNode): Box {
 }
 
 /** From the far side of one box to the near side of the next, and on through it if it is a passing place. */
-function curve(from: HTMLElement, to: HTMLElement, isDownward: boolean): string {
+function curve(from: HTMLElement, to: HTMLElement, isDownward: boolean): [string, tip: string] {
   const anchor = (box: HTMLElement, side: number): [number, number] => {
     const [x, y] = isDownward ? [0.5, side] : [side, 0.5];
     return [box.offsetLeft + box.offsetWidth * x, box.offsetTop + box.offsetHeight * y];
@@ -51,26 +53,34 @@ function curve(from: HTMLElement, to: HTMLElement, isDownward: boolean): string 
   const [x, y] = [(x1 + x2) / 2, (y1 + y2) / 2];
   const bend = isDownward ? `${x1} ${y} ${x2} ${y}` : `${x} ${y1} ${x} ${y2}`;
   const tip = isDownward ? 'm-4 -5 4 5 4 -5' : 'm-5 -4 5 4 -5 4';
-  return `M${x1} ${y1} C${bend} ${x2} ${y2}${to.classList.contains('passing') ? ` L${anchor(to, 1).join(' ')}` : tip}`;
+  const line = `M${x1} ${y1} C${bend} ${x2} ${y2}`;
+  return to.classList.contains('passing')
+    ? [`${line} L${anchor(to, 1).join(' ')}`, '']
+    : [line, tip];
 }
 
 export function mountGraph({ graph, sideInputs }: Setup): (live: Live) => void {
   const boxes = graph.map(boxOf);
   const list = h('ol', 'steps', ...boxes.map(({ element }) => element));
   const wires = withAttributes(document.createElementNS(SVG, 'svg'), { 'aria-hidden': 'true' });
+  const streams = wires.appendChild(document.createElementNS(SVG, 'g'));
   const edges = graph.flatMap(({ inputs }, to) =>
-    inputs.map(({ node, side }) => {
+    inputs.map(({ node, side, countedAt }) => {
+      const stream = streams.appendChild(document.createElementNS(SVG, 'path'));
       const path = wires.appendChild(document.createElementNS(SVG, 'path'));
       path.classList.toggle('side', side);
-      return { path, from: boxes[node]?.element, to: boxes[to]?.element };
+      return { path, stream, countedAt, from: boxes[node]?.element, to: boxes[to]?.element };
     }),
   );
   fill(part('graph'), h('div', 'graph', wires, list));
 
   const resizes = new ResizeObserver(() => {
     const isDownward = getComputedStyle(list).getPropertyValue('--flow') === 'down';
-    for (const { path, from, to } of edges) {
-      if (from && to) path.setAttribute('d', curve(from, to, isDownward));
+    for (const { path, stream, from, to } of edges) {
+      if (!from || !to) continue;
+      const [line, tip] = curve(from, to, isDownward);
+      path.setAttribute('d', line + tip);
+      stream.setAttribute('d', line);
     }
   });
   for (const element of [list, ...list.children]) resizes.observe(element);
@@ -78,6 +88,11 @@ export function mountGraph({ graph, sideInputs }: Setup): (live: Live) => void {
   return ({ status }) => {
     const figures = new Map(status?.steps.map((step) => [step.name, step]));
     for (const [i, { step }] of graph.entries()) boxes[i]?.show(step && figures.get(step.name));
+    const flows = edges.map(({ countedAt }) => figures.get(countedAt ?? '')?.perSecond ?? 0);
+    const most = Math.max(1, ...flows);
+    for (const [i, { stream }] of edges.entries()) {
+      stream.style.strokeWidth = `${Math.round(WIDEST_STREAM * Math.sqrt((flows[i] ?? 0) / most))}px`;
+    }
     const drawn = new Set(graph.map(({ step }) => step?.name));
     const others = [...figures.keys()].filter((name) => !drawn.has(name));
     const notes = [

@@ -12,6 +12,7 @@ import {
   part,
   scrollable,
   tag,
+  withAttributes,
 } from './dom.js';
 import { get, loader, queryPanel } from './requests.js';
 
@@ -33,6 +34,7 @@ function summaryLine(
   { at, open, closed, more, groups }: LetterSummary,
   listCommand: string,
 ): Child {
+  if (open + closed === 0) return undefined;
   const isWhole = !more && groups.length <= SHOWN_GROUPS;
   const among = more ? ` among the newest ${count(open + closed)}` : '';
   const text = `${count(open)} open and ${count(closed)} replayed or discarded${among}, at ${clockTime(at)}.`;
@@ -56,11 +58,13 @@ export function mountLetters(setup: Setup): void {
   }
 
   function groupView({ step, kind, reason, open: amount, newest }: LetterGroup): HTMLElement {
+    // Bad and late input are part of life. The other kinds are the pipeline's own fault.
+    const tone = kind === 'invalid' || kind === 'late' ? 'warn' : 'bad';
     const about = h(
       'span',
       'about',
       h('span', 'reason', reason),
-      h('span', 'quiet', tag(kind), ` in ${step}`),
+      h('span', 'quiet', withAttributes(tag(kind), { 'data-tone': tone }), ` in ${step}`),
     );
     const items = newest.map(({ id, at, key }) => {
       const name = h('code', '', key === undefined ? id : keyText(key));

@@ -32,7 +32,14 @@ export function mountRows(setup: Setup): void {
     const latest = await get('rows', { table: choice.value });
     const { at, columns, rows, orderedBy } = latest;
     if (columns.length === 0)
-      return [empty('No such table yet', '“millrace provision” creates it.')];
+      return [
+        empty(
+          'No such table yet',
+          setup.billed
+            ? 'Terraform or “millrace provision” creates it.'
+            : 'The first run creates it.',
+        ),
+      ];
     if (rows.length === 0) {
       return [
         empty(`No rows${within}`, 'A step with windows writes as the watermark closes them.'),
