@@ -78,7 +78,8 @@ export function scenarioOf(random: Random, partitioned: boolean) {
   if (!partitioned) return scenario;
 
   // A run costs about the square of its partitions, so the small numbers come more often.
-  const count = () => random.pick([1, 2, 2, 2, 2, 3, 3, 3, 4, random.between(5, MOST_PARTITIONS)]);
+  const count = () =>
+    random.chance(0.08) ? random.between(4, MOST_PARTITIONS) : random.pick([1, 2, 2, 2, 3]);
   const partitions = count();
   const rescales = resetting && partitions > 1 ? 0 : random.pick([partitions > 1 ? 0 : 1, 1, 2, 3]);
   const limits = { ...settings.limits, shuffleBytes: tiny(random.between(1, 60_000), 32_000_000) };
