@@ -13,6 +13,7 @@ import { record } from '../simulator/workloads/windows.js';
 import { A_WHILE, at, MINUTE, purchase, SECOND, view } from '../worker/support.js';
 import { deploySplit, times, userIn } from './support.js';
 
+const byText = (a, b) => String(a).localeCompare(String(b));
 const Views = record('Views', { page: 'string', views: 'long' });
 const readViews = (p) =>
   p.read(
@@ -103,9 +104,9 @@ describe('inputs', () => {
     await job.pass(5 * SECOND);
 
     const rows = job.cloud.warehouse.rows('ods.transactions');
-    expect(rows.map((row) => [row.data, row.attributes.n, row.subscription_name]).sort()).toEqual(
-      sent.map((text, n) => [text, `${n >> 1}`, 'transactions-input-sub']).sort(),
-    );
+    expect(
+      rows.map((row) => [row.data, row.attributes.n, row.subscription_name]).sort(byText),
+    ).toEqual(sent.map((text, n) => [text, `${n >> 1}`, 'transactions-input-sub']).sort(byText));
     expect(shuffled(job)).toMatchObject({ events: 0, forwarded: expect.toSatisfy((n) => n > 20) });
   });
 
@@ -323,7 +324,7 @@ describe('a partitioned side input', () => {
     job.startWorkers();
     job.buy(...times(3, (p) => purchase(userIn(p, 3), 1)));
     await job.pass(5 * SECOND);
-    expect(job.totals().sort()).toEqual([
+    expect(job.totals().sort(byText)).toEqual([
       [2, 11],
       [2, 21],
       [2, 31],
