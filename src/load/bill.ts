@@ -20,6 +20,10 @@ export interface Rates {
   readonly readsPerSecond: number;
   readonly messagesPerSecond?: number;
   readonly messageBytes?: number;
+  /** One for each partition. */
+  readonly workers?: number;
+  readonly shuffleMessagesPerSecond?: number;
+  readonly shuffleBytesPerSecond?: number;
 }
 
 /** Dollars a month, at rates that never change. BigQuery and stored data are left out. */
@@ -27,7 +31,9 @@ export interface Bill {
   readonly worker: number;
   readonly firestoreWrites: number;
   readonly firestoreReads: number;
-  /** The three above. */
+  /** Pub/Sub between partitions. */
+  readonly shuffle: number;
+  /** The four above. */
   readonly millrace: number;
   readonly dataflow: number;
   /** Comes on top of either. It takes each message to be published in a request of its own. */
@@ -38,23 +44,34 @@ export interface Bill {
 
 export function monthlyBill(rates: Rates): Bill {
   const { writesPerSecond, readsPerSecond, messagesPerSecond = 0, messageBytes = 0 } = rates;
+  const { workers = 1, shuffleMessagesPerSecond = 0, shuffleBytesPerSecond = 0 } = rates;
   const { dataflow: job, worker: pool, firestore, pubSub: topics } = PRICES;
   const dataflow = (job.vCpus * job.vCpuHour + job.gigabytes * job.gigabyteHour) * HOURS_A_MONTH;
   const worker =
-    (pool.vCpus * pool.vCpuSecond + pool.gibibytes * pool.gibibyteSecond) * SECONDS_A_MONTH;
+    (pool.vCpus * pool.vCpuSecond + pool.gibibytes * pool.gibibyteSecond) *
+    SECONDS_A_MONTH *
+    workers;
   const oneWriteASecond = (firestore.per100kWrites / 100_000) * SECONDS_A_MONTH;
   const firestoreWrites = writesPerSecond * oneWriteASecond;
   const firestoreReads = readsPerSecond * (firestore.per100kReads / 100_000) * SECONDS_A_MONTH;
   const inAndOut = Math.max(messageBytes, topics.leastRequestBytes) + messageBytes;
   const billedBytes = messagesPerSecond * inAndOut * SECONDS_A_MONTH - topics.freeGibibytes * GIB;
+  const shuffleIn = Math.max(
+    shuffleBytesPerSecond,
+    shuffleMessagesPerSecond * topics.leastRequestBytes,
+  );
+  const shuffle =
+    (((shuffleIn + shuffleBytesPerSecond) * SECONDS_A_MONTH) / TIB) * topics.perTebibyte;
   return {
     worker,
     firestoreWrites,
     firestoreReads,
-    millrace: worker + firestoreWrites + firestoreReads,
+    shuffle,
+    millrace: worker + firestoreWrites + firestoreReads + shuffle,
     dataflow,
     pubSub: (Math.max(billedBytes, 0) / TIB) * topics.perTebibyte,
-    breakEvenWritesPerSecond: Math.max(dataflow - worker - firestoreReads, 0) / oneWriteASecond,
+    breakEvenWritesPerSecond:
+      Math.max(dataflow - worker - firestoreReads - shuffle, 0) / oneWriteASecond,
   };
 }
 

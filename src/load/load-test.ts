@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Plan } from '../model/plan.js';
-import type { Heartbeat } from '../worker/inspect.js';
 import type { Messaging } from '../worker/ports/messaging.js';
 import type { Warehouse } from '../worker/ports/warehouse.js';
 import { type Audit, audit } from './checks/audit.js';
@@ -8,7 +7,7 @@ import type { Check } from './checks/check.js';
 import { gapOf, type Generator, LATE_BY_MS } from './generator.js';
 import type { Hop } from './hop.js';
 import { Ledger } from './ledger.js';
-import type { Meter } from './meter.js';
+import type { Beats, Meter } from './meter.js';
 import { type Measures, type Report, reportOf } from './report.js';
 import { send } from './send.js';
 
@@ -25,7 +24,7 @@ export interface Subject {
   readonly messaging: Messaging;
   readonly warehouse: Warehouse;
   readonly meter: Meter;
-  readonly heartbeat: () => Promise<Omit<Heartbeat, 'beat'> | undefined>;
+  readonly heartbeat: () => Promise<Beats>;
   readonly heartbeatMs: number;
   readonly hop?: Hop;
   /** For a worker that is ours to end: stops it, and closes all its windows. */
@@ -60,7 +59,8 @@ export class LoadTest {
     const watch = async (): Promise<void> => {
       while (isWatching) {
         // A reading that fails is made up for by the next, since the figures are totals.
-        meter.add((await heartbeat().catch(() => undefined)) ?? {});
+        const beats = await heartbeat().catch(() => undefined);
+        if (beats) meter.add(beats);
         await sleep(heartbeatMs);
       }
     };

@@ -57,6 +57,10 @@ export interface Report {
   readonly operations: Pick<Totals, 'reads' | 'writes' | 'deletes'>;
   readonly writesPer1000: number | null;
   readonly readsPer1000: number | null;
+  readonly partitions: number;
+  /** What the partitions sent to each other through Pub/Sub. */
+  readonly shuffle: { readonly messages: number; readonly bytes: number };
+  /** Summed over the partitions' owners, except that the memory is the largest one's. */
   readonly worker: Pick<Totals, 'read' | 'duplicates' | 'deadLetters' | 'rows'> & {
     /** How many fewer inputs it has read than were sent. A takeover hides that. */
     readonly unread: number | null;
@@ -110,11 +114,15 @@ export function reportOf(
   const isChecked = tables.some(({ isBinding }) => isBinding);
   const ifChecked = (count: number): number | null => (isChecked || count > 0 ? count : null);
   const unread = meter.takeovers > 0 ? null : Math.max(ledger.reads - read, 0);
-  const { process, paused, stuck } = meter.latest;
+  const { paused, stuck } = meter.latest;
+  const { partitions, peakRssBytes = null } = meter;
 
   const bill = monthlyBill({
     writesPerSecond: (writes + deletes) / seconds,
     readsPerSecond: reads / seconds,
+    workers: partitions,
+    shuffleMessagesPerSecond: totals.shuffleMessages / seconds,
+    shuffleBytesPerSecond: totals.shuffleBytes / seconds,
     messagesPerSecond: ledger.sent / seconds,
     messageBytes: ledger.bytes / Math.max(ledger.sent, 1),
   });
@@ -146,6 +154,8 @@ export function reportOf(
     operations: { reads, writes, deletes },
     writesPer1000: per1000(writes + deletes),
     readsPer1000: per1000(reads),
+    partitions,
+    shuffle: { messages: totals.shuffleMessages, bytes: totals.shuffleBytes },
     worker: {
       read,
       duplicates,
@@ -155,8 +165,8 @@ export function reportOf(
       others: Math.max(read - ledger.reads, 0),
       takeovers: meter.takeovers,
       trouble: paused ?? stuck ?? null,
-      peakRssBytes: process ? meter.peakRssBytes : null,
-      cpuCores: process ? rounded(cpuMs / 1000 / seconds, 3) : null,
+      peakRssBytes,
+      cpuCores: peakRssBytes === null ? null : rounded(cpuMs / 1000 / seconds, 3),
     },
     bill: { ...bill, prices: PRICES },
   };

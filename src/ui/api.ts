@@ -30,7 +30,7 @@ export interface Setup {
   readonly graph: readonly GraphNode[];
   readonly sideInputs: readonly string[];
   readonly tables: readonly string[];
-  readonly commands: Readonly<Record<'run' | 'resume' | 'doctor' | 'letters', string>>;
+  readonly commands: Readonly<Record<'run' | 'resume' | 'doctor' | 'letters' | 'rescale', string>>;
 }
 
 /** One moment on the charts. Null leaves a gap. */
@@ -51,10 +51,13 @@ export interface RankedKey {
   readonly amount: number;
 }
 
-/** Firestore's billed operations, with deletes among the writes. */
+/** What is billed. Firestore's deletes are among the writes. */
 export interface Operations {
+  readonly workers: number;
   readonly writesPerSecond: number;
   readonly readsPerSecond: number;
+  readonly shuffleMessagesPerSecond: number;
+  readonly shuffleBytesPerSecond: number;
   readonly overMs: number;
 }
 
@@ -63,6 +66,7 @@ export interface Estimate {
   readonly worker: number;
   readonly firestoreWrites: number;
   readonly firestoreReads: number;
+  readonly shuffle: number;
   readonly millrace: number;
 }
 

@@ -1,97 +1,201 @@
-import type { Figures } from '../worker/figures.js';
-import { quantile, since } from '../worker/histogram.js';
+import type { Figures, StepFigures } from '../worker/figures.js';
+import { bucketsOf, quantile, since } from '../worker/histogram.js';
 import type { Operations } from './api.js';
-import type { Backlog, Partition, Status, Tallies } from './status.js';
+import type { Backlog, Partition, ShuffleTallies, Status, Tallies } from './status.js';
 
-type Measures = Omit<Status, 'ok' | 'partitions'> & Pick<Partition, 'lastCommit' | 'journal'>;
+/** What is known of one partition. */
+export interface Reading {
+  readonly latest: Figures | undefined;
+  /**
+   * Given only while `latest` tells of the present: an earlier reading of the same owner, or
+   * `latest` again if there is none yet.
+   */
+  readonly earlier: Figures | undefined;
+}
+
+type Pair = readonly [earlier: Figures, later: Figures];
+type Total = (of: Figures) => number;
+/** Makes one figure of a total that each partition has. */
+type Combine = (total: Total) => number;
 
 const iso = (time: number | undefined): string | null => new Date(time ?? NaN).toJSON();
 
-function talliesOf({ counts, commits }: Figures): Tallies {
-  const { read, rows, duplicates, deadLetters } = counts;
-  return { read, rows, duplicates, deadLetters, commits };
+const sum = <T>(all: readonly T[], of: (one: T) => number): number =>
+  all.reduce((total, one) => total + of(one), 0);
+
+function byName<T extends { readonly name: string }>(all: readonly T[]): [string, T[]][] {
+  const names = new Set(all.map(({ name }) => name));
+  return [...names].map((name) => [name, all.filter((one) => one.name === name)]);
 }
+
+const presentOf = ({ earlier, latest }: Reading): Figures[] => (earlier && latest ? [latest] : []);
+
+const pairOf = ({ earlier, latest }: Reading): Pair[] =>
+  earlier && latest && earlier.at < latest.at ? [[earlier, latest]] : [];
 
 /** Never below 0, although a rejected row is taken off the count of rows. */
-function perSecond(earlier: Figures, later: Figures, total: (of: Figures) => number): number {
-  const added = Math.max(total(later) - total(earlier), 0);
-  return Math.round((added / (later.at - earlier.at)) * 1e6) / 1000;
+function perSecond(pairs: readonly Pair[], total: Total): number {
+  const perMs = ([earlier, later]: Pair): number =>
+    Math.max(total(later) - total(earlier), 0) / (later.at - earlier.at);
+  return Math.round(sum(pairs, perMs) * 1e6) / 1000;
 }
 
-function ratesBetween(earlier: Figures, later: Figures): Tallies {
-  const of = (name: keyof Tallies): number =>
-    perSecond(earlier, later, (figures) => talliesOf(figures)[name]);
+function tallies(combine: Combine): Tallies {
   return {
-    read: of('read'),
-    rows: of('rows'),
-    duplicates: of('duplicates'),
-    deadLetters: of('deadLetters'),
-    commits: of('commits'),
+    read: combine(({ counts }) => counts.read),
+    rows: combine(({ counts }) => counts.rows),
+    duplicates: combine(({ counts }) => counts.duplicates),
+    deadLetters: combine(({ counts }) => counts.deadLetters),
+    commits: combine(({ commits }) => commits),
   };
 }
 
-function lagBetween(earlier: Figures, later: Figures): Status['lagMs'] {
-  const added = since(earlier.lagMs, later.lagMs);
+function shuffleTallies(combine: Combine): ShuffleTallies {
+  const of = (name: keyof ShuffleTallies): number => combine(({ shuffle }) => shuffle?.[name] ?? 0);
+  return {
+    forwarded: of('forwarded'),
+    events: of('events'),
+    records: of('records'),
+    messages: of('messages'),
+    bytes: of('bytes'),
+  };
+}
+
+function lagOf(pairs: readonly Pair[]): Status['lagMs'] {
+  const added: Record<number, number> = {};
+  for (const [earlier, later] of pairs) {
+    for (const [bucket, count] of bucketsOf(since(earlier.lagMs, later.lagMs))) {
+      added[bucket] = (added[bucket] ?? 0) + count;
+    }
+  }
   const at = (share: number): number => Math.round(quantile(added, share) ?? NaN);
   return Object.keys(added).length === 0 ? null : { p50: at(0.5), p95: at(0.95), p99: at(0.99) };
 }
 
-function backlogOf({ sources, waitingRows }: Figures): Backlog {
+function backlogOf(present: readonly Figures[]): Backlog {
+  const named = byName(present.flatMap((figures) => figures.sources));
+  const sources = named.map(([name, shares]) => ({
+    name,
+    ageMs: Math.max(...shares.map(({ backlogAgeMs }) => backlogAgeMs)),
+    held: sum(shares, ({ held }) => held),
+    caughtUp: shares.every(({ caughtUp }) => caughtUp),
+    idle: shares.every(({ idle }) => idle),
+  }));
   return {
-    ageMs: Math.max(0, ...sources.map(({ backlogAgeMs }) => backlogAgeMs)),
-    held: sources.reduce((sum, { held }) => sum + held, 0),
-    waitingRows,
-    sources: sources.map(({ name, backlogAgeMs: ageMs, held, caughtUp, idle }) => ({
-      name,
-      ageMs,
-      held,
-      caughtUp,
-      idle,
-    })),
+    ageMs: Math.max(0, ...sources.map(({ ageMs }) => ageMs)),
+    held: sum(sources, ({ held }) => held),
+    waitingRows: sum(present, ({ waitingRows }) => waitingRows),
+    sources,
   };
 }
 
-/**
- * @param earlier Given only while `latest` tells of the present: an earlier reading of the same
- * owner, or `latest` again if there is none yet.
- */
-export function measure(latest: Figures | undefined, earlier: Figures | undefined): Measures {
-  const present = earlier && latest;
-  const pair = present && earlier.at < present.at ? ([earlier, present] as const) : undefined;
-  const eventsOf = (step: string) => (figures: Figures) =>
-    figures.steps.find(({ name }) => name === step)?.events ?? 0;
+/** The lowest. A partition that gives no figures soon stops all the others, so it is named first. */
+function watermarkOf(readings: readonly Reading[]): Status['watermark'] {
+  const heights = readings.map(({ latest }) =>
+    latest ? (latest.watermark ?? -Infinity) : Infinity,
+  );
+  const lowest = heights.indexOf(Math.min(...heights));
+  const { watermark, at = 0, heldBackBy = null } = readings[lowest]?.latest ?? {};
+  const present = readings.flatMap(presentOf);
+  if (present.length === 0) return { time: iso(watermark), delayMs: null, heldBackBy: null };
+
+  const silent = readings.findIndex(({ earlier }) => !earlier);
+  const now = silent < 0 ? at : Math.max(...present.map((figures) => figures.at));
+  const where = readings.length > 1 ? ` (as partition ${lowest} sees it)` : '';
   return {
-    lastCommit: iso(latest?.lastCommitAt),
-    journal: latest?.journal ?? null,
-    startedAt: iso(latest?.startedAt),
-    asOf: iso(latest?.at),
-    counts: latest ? talliesOf(latest) : null,
-    rates: pair ? ratesBetween(...pair) : null,
-    lagMs: pair ? lagBetween(...pair) : null,
-    backlog: present ? backlogOf(present) : null,
-    watermark: {
-      time: iso(latest?.watermark),
-      delayMs:
-        present?.watermark === undefined ? null : Math.max(present.at - present.watermark, 0),
-      heldBackBy: present?.heldBackBy ?? null,
-    },
-    steps: (latest?.steps ?? []).map(({ name, events, state }) => ({
-      name,
-      events,
-      perSecond: pair ? perSecond(...pair, eventsOf(name)) : null,
-      keys: state?.keys ?? null,
-      timers: state?.timers ?? null,
-      stateBytes: state?.bytes ?? null,
-    })),
+    time: iso(watermark),
+    delayMs: watermark === undefined ? null : Math.max(now - watermark, 0),
+    heldBackBy:
+      silent < 0 ? `${heldBackBy}${where}` : `partition ${silent}, which gives no figures`,
   };
 }
 
+function stepsOf(readings: readonly Reading[]): Status['steps'] {
+  const all = readings.flatMap(({ latest }) => latest ?? []);
+  const pairs = readings.flatMap(pairOf);
+  const named = byName(all.flatMap(({ steps }) => steps));
+  return named.map(([name, shares]) => {
+    // After a rescale one partition's share of the state means nothing: only the sum of all does.
+    const states = shares.flatMap(({ state }) => state ?? []);
+    const size = (of: keyof NonNullable<StepFigures['state']>): number | null =>
+      states.length < readings.length
+        ? null
+        : Math.max(
+            sum(states, (state) => state[of]),
+            0,
+          );
+    const events: Total = ({ steps }) => steps.find((step) => step.name === name)?.events ?? 0;
+    return {
+      name,
+      events: sum(all, events),
+      perSecond: pairs.length > 0 ? perSecond(pairs, events) : null,
+      keys: size('keys'),
+      timers: size('timers'),
+      stateBytes: size('bytes'),
+    };
+  });
+}
+
+export function measurePartition(
+  reading: Reading,
+): Pick<Partition, 'lastCommit' | 'journal' | 'readPerSecond' | 'backlogAgeMs'> {
+  const [present, pair] = [presentOf(reading), pairOf(reading)];
+  return {
+    lastCommit: iso(reading.latest?.lastCommitAt),
+    journal: reading.latest?.journal ?? null,
+    readPerSecond: pair.length > 0 ? perSecond(pair, ({ counts }) => counts.read) : null,
+    backlogAgeMs: present.length > 0 ? backlogOf(present).ageMs : null,
+  };
+}
+
+/** The pipeline's figures. Owners start and beat at their own times, so each rate is taken before the sum. */
+export function measure(
+  readings: readonly Reading[],
+): Omit<Status, 'ok' | 'health' | 'partitions' | 'rescalingTo' | 'returnTo'> {
+  const all = readings.flatMap(({ latest }) => latest ?? []);
+  const [present, pairs] = [readings.flatMap(presentOf), readings.flatMap(pairOf)];
+  const added: Combine = (total) => sum(all, total);
+  const eachSecond: Combine = (total) => perSecond(pairs, total);
+  const shuffle = {
+    counts: shuffleTallies(added),
+    rates: pairs.length > 0 ? shuffleTallies(eachSecond) : null,
+    unconfirmedBytes: added((figures) => figures.shuffle?.unconfirmedBytes ?? 0),
+  };
+  return {
+    startedAt: iso(Math.min(...all.map(({ startedAt }) => startedAt))),
+    asOf: iso(Math.max(...all.map(({ at }) => at))),
+    counts: all.length > 0 ? tallies(added) : null,
+    rates: pairs.length > 0 ? tallies(eachSecond) : null,
+    lagMs: lagOf(pairs),
+    backlog: present.length > 0 ? backlogOf(present) : null,
+    watermark: watermarkOf(readings),
+    shuffle: all.some((figures) => figures.shuffle) ? shuffle : null,
+    steps: stepsOf(readings),
+  };
+}
+
+/** Those of one owner. */
 export function operationsBetween(earlier: Figures, later: Figures): Operations | undefined {
   if (!earlier.usage || !later.usage || earlier.at >= later.at) return undefined;
-  const writes = ({ usage }: Figures): number => (usage ? usage.writes + usage.deletes : 0);
+  const of: Combine = (total) => perSecond([[earlier, later]], total);
   return {
-    writesPerSecond: perSecond(earlier, later, writes),
-    readsPerSecond: perSecond(earlier, later, ({ usage }) => usage?.reads ?? 0),
+    workers: 1,
+    writesPerSecond: of(({ usage }) => (usage ? usage.writes + usage.deletes : 0)),
+    readsPerSecond: of(({ usage }) => usage?.reads ?? 0),
+    shuffleMessagesPerSecond: of(({ shuffle }) => shuffle?.messages ?? 0),
+    shuffleBytesPerSecond: of(({ shuffle }) => shuffle?.bytes ?? 0),
     overMs: later.at - earlier.at,
+  };
+}
+
+export function sumOperations(each: readonly Operations[]): Operations {
+  const of = (name: keyof Operations): number => sum(each, (one) => one[name]);
+  return {
+    workers: of('workers'),
+    writesPerSecond: of('writesPerSecond'),
+    readsPerSecond: of('readsPerSecond'),
+    shuffleMessagesPerSecond: of('shuffleMessagesPerSecond'),
+    shuffleBytesPerSecond: of('shuffleBytesPerSecond'),
+    overMs: Math.min(...each.map(({ overMs }) => overMs)),
   };
 }

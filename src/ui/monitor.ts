@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../avro/errors.js';
-import { readFigures } from '../worker/inspect.js';
+import { readHeartbeats } from '../worker/inspect.js';
 import type { DocumentStore } from '../worker/ports/document-store.js';
 import type { Estimate, Live, Operations } from './api.js';
 import { History, pointOf } from './history.js';
@@ -11,7 +11,7 @@ const POINT_EVERY_MS = 950;
 /** A call to the store may take far longer to fail, and the page must not look live meanwhile. */
 const SLOW_READ_MS = 10_000;
 
-/** Reads the heartbeat for as long as the dashboard runs, once for all of its open pages. */
+/** Reads the heartbeats for as long as the dashboard runs, once for all of its open pages. */
 export class Monitor {
   readonly #watch: Watch;
   readonly #history = new History();
@@ -39,7 +39,6 @@ export class Monitor {
     const now = Date.now();
     const isSlow = now - this.#lookedAt > SLOW_READ_MS;
     const problem = this.#problem ?? (isSlow ? 'The state store is slow to answer.' : undefined);
-    const { largestKeys = [], busiestKeys = [] } = this.#watch.figures ?? {};
     const operations = this.#watch.operations();
     return {
       problem,
@@ -49,15 +48,14 @@ export class Monitor {
         ...this.#history.since(now - spanMs).filter(({ at }) => at < now),
         pointOf(now, problem === undefined ? this.#status : undefined),
       ],
-      largestKeys,
-      busiestKeys: this.#status?.backlog ? busiestKeys : [],
+      ...this.#watch.keys(),
       bill: operations && { ...operations, ...this.estimate(operations) },
     };
   }
 
   async #look(): Promise<void> {
     try {
-      this.#watch.see(await readFigures(this.store), Date.now());
+      this.#watch.see(await readHeartbeats(this.store), Date.now());
       this.#status = this.#watch.status();
       this.#problem = undefined;
     } catch (error) {

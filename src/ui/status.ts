@@ -13,6 +13,9 @@ export interface Partition {
   readonly live: boolean;
   readonly lastCommit: string | null;
   readonly journal: { readonly slotsInUse: number; readonly slots: number } | null;
+  /** The inputs that it takes in, whichever partition pulled them. */
+  readonly readPerSecond: number | null;
+  readonly backlogAgeMs: number | null;
 }
 
 export interface Tallies {
@@ -21,6 +24,17 @@ export interface Tallies {
   readonly duplicates: number;
   readonly deadLetters: number;
   readonly commits: number;
+}
+
+/** What partitions have sent to each other. */
+export interface ShuffleTallies {
+  /** Inputs that one pulled and another takes in. */
+  readonly forwarded: number;
+  /** Events for later steps, and the records that were left of them after folding. */
+  readonly events: number;
+  readonly records: number;
+  readonly messages: number;
+  readonly bytes: number;
 }
 
 export interface Backlog {
@@ -43,7 +57,7 @@ export interface StepStatus {
   readonly name: string;
   readonly events: number;
   readonly perSecond: number | null;
-  /** These three are null for a step that keeps no state. */
+  /** These three are null for a step that keeps no state, and until each partition has given figures. */
   readonly keys: number | null;
   readonly timers: number | null;
   readonly stateBytes: number | null;
@@ -52,8 +66,14 @@ export interface StepStatus {
 export interface Status {
   /** False when a partition is unowned, paused or stuck. */
   readonly ok: boolean;
-  readonly partitions: readonly [Partition, ...Partition[]];
-  /** When the latest owner started, and when it last gave figures. Counts cover the time between. */
+  /** The worst of the partitions'. */
+  readonly health: Health;
+  readonly partitions: readonly Partition[];
+  /** The number of partitions that a rescale under way is to give. */
+  readonly rescalingTo: number | null;
+  /** Set while a command has gathered the state in one partition, or was cut off then. */
+  readonly returnTo: number | null;
+  /** When the oldest of the latest owners started, and when one last gave figures. Each counts from its own start. */
   readonly startedAt: string | null;
   readonly asOf: string | null;
   readonly counts: Tallies | null;
@@ -66,5 +86,11 @@ export interface Status {
     readonly delayMs: number | null;
     readonly heldBackBy: string | null;
   };
+  /** Null with one partition. */
+  readonly shuffle: {
+    readonly counts: ShuffleTallies;
+    readonly rates: ShuffleTallies | null;
+    readonly unconfirmedBytes: number;
+  } | null;
   readonly steps: readonly StepStatus[];
 }

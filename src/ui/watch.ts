@@ -1,155 +1,83 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Figures } from '../worker/figures.js';
-import { type Heartbeat, readFigures } from '../worker/inspect.js';
+import { type Heartbeats, readHeartbeats } from '../worker/inspect.js';
 import type { DocumentStore } from '../worker/ports/document-store.js';
-import type { Operations } from './api.js';
-import { duration } from './format.js';
-import { measure, operationsBetween } from './measure.js';
+import type { Live, Operations, RankedKey } from './api.js';
+import { measure, sumOperations } from './measure.js';
+import { PartitionWatch } from './partition-watch.js';
 import type { Health, Status } from './status.js';
 
-/** Rates and lag cover this long, or the last two heartbeats if those are further apart. */
-const WINDOW_MS = 5000;
-const LOOKS_PER_TAKEOVER = 12;
-const LOOK_EVERY_MS = { least: 100, most: 2500 };
-
-/** How long a value has stayed the same, by the reader's clock. */
-class Stillness {
-  changes = 0;
-  #seen: { value: unknown; since: number } | undefined;
-
-  see(value: unknown, now: number): void {
-    if (this.#seen && this.#seen.value === value) return;
-    if (this.#seen) this.changes++;
-    this.#seen = { value, since: now };
-  }
-
-  /** @param stamp When its writer says that it last changed. That clock counts until we see a change. */
-  ms(now: number, stamp = now): number {
-    const watched = now - (this.#seen?.since ?? now);
-    return this.changes > 0 ? watched : Math.max(watched, now - stamp);
-  }
-}
+const WORST_FIRST: readonly Health[] = ['unowned', 'paused', 'stuck', 'starting'];
+const KEYS_SHOWN = 10;
 
 /** Follows a pipeline's heartbeats, and tells from them how it is doing. */
 export class Watch {
-  #heartbeat: Heartbeat | undefined;
-  #now = 0;
-  /** The latest owner's figures: the first that were seen, and those of the window. */
-  #first: Figures | undefined;
-  #recent: Figures[] = [];
-  readonly #beats = new Stillness();
-  readonly #reports = new Stillness();
+  #heartbeats: Heartbeats | undefined;
+  /** A pipeline that has stored nothing is shown as one partition. */
+  #partitions: readonly PartitionWatch[];
 
   /** @param usualTakeoverMs The target's own, for an owner that has not yet told of another. */
-  constructor(private readonly usualTakeoverMs: number) {}
-
-  get figures(): Figures | undefined {
-    return this.#heartbeat?.figures;
+  constructor(private readonly usualTakeoverMs: number) {
+    this.#partitions = [new PartitionWatch(usualTakeoverMs)];
   }
 
   /** Often enough to see each heartbeat. */
   get lookEveryMs(): number {
-    const { least, most } = LOOK_EVERY_MS;
-    return Math.min(Math.max(this.#takeoverMs / LOOKS_PER_TAKEOVER, least), most);
+    return Math.min(...this.#partitions.map(({ lookEveryMs }) => lookEveryMs));
   }
 
-  /** Whether more readings would tell nothing new: there are rates, or it is clear why not. */
+  /** Whether more readings would tell nothing new. */
   get isSettled(): boolean {
-    if (!this.#heartbeat?.owner || this.#recent.length > 1) return true;
-    if (this.#beats.changes > 0) return this.#beats.changes > 2 || !this.#isOwned;
-    // Old figures may be those of the owner before, or a clock may be wrong: wait for one beat.
-    return !this.#isOwned && this.#beats.ms(this.#now) >= this.#takeoverMs / 2;
+    return this.#partitions.every(({ isSettled }) => isSettled);
   }
 
-  see(heartbeat: Heartbeat | undefined, now: number): void {
-    const { figures, beat } = heartbeat ?? {};
-    [this.#heartbeat, this.#now] = [heartbeat, now];
-    this.#beats.see(beat, now);
-    this.#reports.see(figures?.at, now);
-
-    const last = this.#recent.at(-1);
-    if (figures?.at === last?.at) return;
-    // A worker that loses ownership and wins it back keeps its start, but counts its commits afresh.
-    const goesOn =
-      figures &&
-      last?.startedAt === figures.startedAt &&
-      last.at < figures.at &&
-      last.commits <= figures.commits;
-    if (goesOn) {
-      const inWindow = (one: Figures): boolean => one === last || figures.at - one.at <= WINDOW_MS;
-      this.#recent = [...this.#recent.filter(inWindow), figures];
-    } else {
-      this.#first = figures;
-      this.#recent = figures ? [figures] : [];
-    }
+  see(heartbeats: Heartbeats, now: number): void {
+    const { generation, partitions } = heartbeats;
+    const kept = generation === this.#heartbeats?.generation ? this.#partitions : [];
+    this.#heartbeats = heartbeats;
+    this.#partitions = Array.from({ length: Math.max(partitions.length, 1) }, (_, index) => {
+      const watch = kept[index] ?? new PartitionWatch(this.usualTakeoverMs);
+      watch.see(partitions[index], now);
+      return watch;
+    });
   }
 
   status(): Status {
-    const { owner, figures } = this.#heartbeat ?? {};
-    const [health, reason = null] = this.#health();
-    const holder = health === 'unowned' ? undefined : owner;
-    const { lastCommit, journal, ...measures } = measure(
-      figures,
-      this.#isReporting ? this.#recent[0] : undefined,
-    );
-    const ownership = { owner: holder?.id ?? null, live: holder?.live ?? false };
+    const partitions = this.#partitions.map((watch, index) => watch.status(index));
+    const health =
+      WORST_FIRST.find((bad) => partitions.some((one) => one.health === bad)) ?? 'running';
     return {
       ok: health === 'running' || health === 'starting',
-      partitions: [{ index: 0, health, reason, ...ownership, lastCommit, journal }],
-      ...measures,
+      health,
+      partitions,
+      rescalingTo: this.#heartbeats?.rescalingTo ?? null,
+      returnTo: this.#heartbeats?.returnTo ?? null,
+      ...measure(this.#partitions.map(({ reading }) => reading)),
     };
   }
 
-  /** Since the first reading of this owner, where its store counts them. */
+  /** Known only while each partition's owner counts its own. */
   operations(): Operations | undefined {
-    const [first, last] = [this.#first, this.figures];
-    return this.#isReporting && first && last ? operationsBetween(first, last) : undefined;
+    const each = this.#partitions.map((watch) => watch.operations());
+    return each.every((one) => one !== undefined) ? sumOperations(each) : undefined;
   }
 
-  get #takeoverMs(): number {
-    return this.figures?.takeoverMs ?? this.usualTakeoverMs;
-  }
-
-  get #silentMs(): number {
-    return this.#beats.ms(this.#now, this.figures?.at);
-  }
-
-  get #isOwned(): boolean {
-    return this.#heartbeat?.owner !== undefined && this.#silentMs < this.#takeoverMs;
-  }
-
-  get #isReporting(): boolean {
-    const { figures } = this;
-    return this.#isOwned && !!figures && this.#reports.ms(this.#now, figures.at) < this.#takeoverMs;
-  }
-
-  #health(): [Health, string?] {
-    if (!this.#heartbeat) return ['unowned', 'No worker has run this pipeline here.'];
-    const { owner, figures } = this.#heartbeat;
-    const pause = this.#heartbeat.paused ?? (this.#isReporting ? figures?.paused : undefined);
-    const paused = pause === undefined ? undefined : sentence(pause);
-    if (!this.#isOwned) {
-      const why = owner
-        ? `The owner has been silent for ${duration(this.#silentMs)}, and no other worker has taken over.`
-        : 'The last worker has stopped.';
-      return ['unowned', paused === undefined ? why : `${why} It is also paused: ${paused}`];
-    }
-    if (paused !== undefined) return ['paused', paused];
-    if (!this.#isReporting)
-      return ['starting', 'The owner is loading state, and has given no figures yet.'];
-    return figures?.stuck
-      ? ['stuck', sentence(`The worker has been ${figures.stuck}`)]
-      : ['running'];
+  keys(): Pick<Live, 'largestKeys' | 'busiestKeys'> {
+    const leaders = (keys: RankedKey[]): RankedKey[] =>
+      keys.sort((a, b) => b.amount - a.amount).slice(0, KEYS_SHOWN);
+    const all = this.#partitions.map(({ reading }) => reading);
+    const present = all.filter(({ earlier }) => earlier);
+    return {
+      largestKeys: leaders(all.flatMap(({ latest }) => latest?.largestKeys ?? [])),
+      busiestKeys: leaders(present.flatMap(({ latest }) => latest?.busiestKeys ?? [])),
+    };
   }
 }
-
-const sentence = (text: string): string => (/[.!?]$/.test(text) ? text : `${text}.`);
 
 /** Watches for long enough to tell rates, and a live owner from one that was killed. */
 export async function readStatus(store: DocumentStore, usualTakeoverMs: number): Promise<Status> {
   const watch = new Watch(usualTakeoverMs);
   for (;;) {
-    watch.see(await readFigures(store), Date.now());
+    watch.see(await readHeartbeats(store), Date.now());
     if (watch.isSettled) return watch.status();
     await sleep(watch.lookEveryMs);
   }

@@ -47,6 +47,7 @@ export interface ShuffleFigures {
 export interface Figures {
   readonly at: number;
   readonly partition: number;
+  readonly partitions: number;
   readonly startedAt: number;
   /** A reader that sees no newer figures for this long may take the owner for dead. */
   readonly takeoverMs: number;

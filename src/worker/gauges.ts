@@ -54,6 +54,7 @@ export class Gauges {
     return {
       at,
       partition: control.partition,
+      partitions: control.layout.partitions,
       startedAt: this.run.startedAt,
       takeoverMs: settings.takeoverMs,
       counts: { ...this.run.counts },

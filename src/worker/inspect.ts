@@ -66,11 +66,6 @@ export function readHeartbeats(store: DocumentStore): Promise<Heartbeats> {
   });
 }
 
-/** The first partition's heartbeat. */
-export async function readFigures(store: DocumentStore): Promise<Heartbeat | undefined> {
-  return (await readHeartbeats(store)).partitions[0];
-}
-
 /** How many partitions there are, or are to be once the work under way has ended. */
 export async function readPartitionCount(store: DocumentStore): Promise<number> {
   const { partitions, rescalingTo = 1, returnTo = 1 } = await readHeartbeats(store);

@@ -5,7 +5,7 @@ import { openBigQuery } from '../../src/gcp/bigquery/open.js';
 import { openFirestoreStore } from '../../src/gcp/firestore/open.js';
 import { openPubSub } from '../../src/gcp/pubsub/open.js';
 import { topic } from '../../src/index.js';
-import { readFigures } from '../../src/worker/inspect.js';
+import { readHeartbeats } from '../../src/worker/inspect.js';
 import { warehouseInNamespace } from '../../src/worker/namespace.js';
 import { emulatorWorkspace } from '../cli/on-emulators.js';
 import type { Running } from '../support/cli.js';
@@ -39,7 +39,7 @@ export function freshSite(pipeline: string) {
     connection,
     rows,
     count: async (from: string) => Number((await rows(`SELECT COUNT(*) FROM ${from}`))[0][0]),
-    owner: async () => (await readFigures(store))?.owner?.id,
+    owner: async () => (await readHeartbeats(store)).partitions[0]?.owner?.id,
     send: (name: string, payloads: readonly (string | Uint8Array)[]) =>
       messaging.publish(
         topic(name, String),

@@ -21,6 +21,7 @@ it('prices a month at the list prices', () => {
     worker: 33,
     firestoreWrites: 24,
     firestoreReads: 8,
+    shuffle: 0,
     millrace: 64,
     dataflow: 240,
     pubSub: 44,
@@ -28,6 +29,58 @@ it('prices a month at the list prices', () => {
   });
   const even = monthlyBill({ ...rates, writesPerSecond: bill.breakEvenWritesPerSecond });
   expect(even.millrace).toBeCloseTo(even.dataflow);
+});
+
+it('bills each worker, and the shuffle in and out at 1 KB a message or more', () => {
+  const rates = {
+    writesPerSecond: 0,
+    readsPerSecond: 0,
+    workers: 3,
+    shuffleMessagesPerSecond: 100,
+  };
+  const small = monthlyBill({ ...rates, shuffleBytesPerSecond: 10_000 });
+  expect([small.worker, small.shuffle, small.millrace].map(Math.round)).toEqual([98, 11, 109]);
+  expect(monthlyBill({ ...rates, shuffleBytesPerSecond: 1e6 }).shuffle).toBeCloseTo(191.2, 1);
+});
+
+const alone = (heartbeat) => ({ generation: '', partitions: [heartbeat] });
+
+it('adds up partitions, across an older standby and a rescale that moves a worker', () => {
+  let at = 100;
+  const beat = (id, startedAt, read, messages) => ({
+    owner: { id },
+    figures: {
+      at: ++at,
+      startedAt,
+      watermark: startedAt,
+      counts: { read, duplicates: 0, deadLetters: 0, rows: 0 },
+      lagMs: {},
+      shuffle: { messages, bytes: 0 },
+      process: { rssBytes: startedAt, cpuMs: read },
+    },
+  });
+  const meter = new Meter({
+    generation: 'a',
+    partitions: [beat('x', 10, 100, 5), beat('y', 20, 200, 5)],
+  });
+  meter.add({ generation: 'a', partitions: [beat('x', 10, 110, 6), beat('y', 20, 220, 7)] });
+  expect(meter).toMatchObject({
+    totals: { read: 30, cpuMs: 30, shuffleMessages: 3 },
+    latest: { watermark: 10 },
+    peakRssBytes: 20,
+    takeovers: 0,
+    partitions: 2,
+  });
+
+  meter.add({ generation: 'a', partitions: [beat('z', 5, 9000, 1), beat('y', 20, 220, 7)] });
+  meter.add({ generation: 'a', partitions: [beat('z', 5, 9040, 1), beat('y', 20, 220, 7)] });
+  meter.add({ generation: 'b', partitions: [{}] });
+  meter.add({ generation: 'b', partitions: [beat('y2', 20, 225, 0)] });
+  expect(meter).toMatchObject({
+    totals: { read: 75, shuffleMessages: 4 },
+    takeovers: 2,
+    partitions: 1,
+  });
 });
 
 it('adds up heartbeats across a takeover, and the return of the first worker', () => {
@@ -39,13 +92,13 @@ it('adds up heartbeats across a takeover, and the return of the first worker', (
     usage: { reads: 0, writes: read / 10, deletes: 0 },
     lagMs: { 5: lags },
   });
-  const meter = new Meter(figures(1, 1000, 1000), 'first');
+  const meter = new Meter(alone({ owner: { id: 'first' }, figures: figures(1, 1000, 1000) }));
   const last = figures(1, 1100, 1100);
-  meter.add({ owner: { id: 'first' }, figures: last });
-  meter.add({ owner: { id: 'second' }, figures: last });
-  meter.add({ owner: { id: 'second' }, figures: figures(2, 20, 20) });
-  meter.add({ owner: { id: 'second' }, figures: figures(2, 50, 50) });
-  meter.add({ owner: { id: 'third' }, figures: figures(1, 1130, 30) });
+  meter.add(alone({ owner: { id: 'first' }, figures: last }));
+  meter.add(alone({ owner: { id: 'second' }, figures: last }));
+  meter.add(alone({ owner: { id: 'second' }, figures: figures(2, 20, 20) }));
+  meter.add(alone({ owner: { id: 'second' }, figures: figures(2, 50, 50) }));
+  meter.add(alone({ owner: { id: 'third' }, figures: figures(1, 1130, 30) }));
   expect(meter).toMatchObject({
     totals: { read: 180, writes: 18 },
     lagMs: { 5: 180 },

@@ -1,39 +1,13 @@
 import { expect, it } from 'vitest';
 import { Watch } from '../../src/ui/watch.js';
-import type { Figures } from '../../src/worker/figures.js';
 import { record } from '../../src/worker/histogram.js';
+import type { Heartbeat } from '../../src/worker/inspect.js';
+import { beat } from './heartbeats.js';
 
-const OWNER = { id: 'worker', live: true };
-
-/** A heartbeat of an owner that started at 0, and reads 100 events a second. */
-function beat(at: number, changes: Partial<Figures> = {}) {
-  const read = at / 10;
-  const figures: Figures = {
-    at,
-    startedAt: 0,
-    takeoverMs: 3000,
-    counts: { read, rows: read / 2, duplicates: 0, deadLetters: 0 },
-    commits: at / 100,
-    lastCommitAt: at,
-    watermark: at - 10_000,
-    heldBackBy: 'the delay',
-    sources: [{ name: 'in', held: 3, backlogAgeMs: 40, caughtUp: true, idle: false }],
-    waitingRows: 0,
-    journal: { slotsInUse: 1, slots: 8 },
-    lagMs: {},
-    steps: [{ name: 'totals', events: read, state: { keys: 5, timers: 2, bytes: 90 } }],
-    largestKeys: [],
-    busiestKeys: [],
-    metrics: { counters: {}, distributions: {} },
-    usage: { reads: at / 1000, writes: at / 100, deletes: at / 1000 },
-    ...changes,
-  };
-  return { owner: OWNER, beat: String(at), figures };
-}
-
-function after(...readings: [Parameters<Watch['see']>[0], number][]) {
+function after(...readings: [Heartbeat | undefined, number][]) {
   const watch = new Watch(3000);
-  for (const [heartbeat, now] of readings) watch.see(heartbeat, now);
+  for (const [heartbeat, now] of readings)
+    watch.see({ generation: '', partitions: heartbeat ? [heartbeat] : [] }, now);
   const status = watch.status();
   return {
     ...status,

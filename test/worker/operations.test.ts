@@ -5,7 +5,7 @@ import transactions from '../../pipelines/transactions.js';
 import { planOf } from '../../src/model/plan.js';
 import { noCounts } from '../../src/worker/counts.js';
 import { letterFromRows } from '../../src/worker/dead-letter-table.js';
-import { readFigures, readKeyState } from '../../src/worker/inspect.js';
+import { readHeartbeats, readKeyState } from '../../src/worker/inspect.js';
 import { backfill } from '../../src/worker/operations/backfill.js';
 import { withOwner } from '../../src/worker/operations/remote.js';
 import { OwnedByLiveWorker } from '../../src/worker/worker.js';
@@ -153,7 +153,7 @@ describe.each(['a running worker', 'no worker'])('with %s', (who) => {
     job.start();
     await job.pass(5 * MINUTE);
     expect(job.cloud.pubsub.unacknowledged).toBe(1);
-    expect(await readFigures(job.cloud.store)).toMatchObject({
+    expect((await readHeartbeats(job.cloud.store)).partitions[0]).toMatchObject({
       paused: 'a move',
       figures: { paused: 'a move' },
     });

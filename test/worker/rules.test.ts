@@ -2,7 +2,7 @@
 // or size, or has another rule behind it that keeps the rows right.
 import { describe, expect, it } from 'vitest';
 import transactions from '../../pipelines/transactions.js';
-import { readFigures } from '../../src/worker/inspect.js';
+import { readHeartbeats } from '../../src/worker/inspect.js';
 import { INBOX } from '../../src/worker/operations/inbox.js';
 import { withOwner } from '../../src/worker/operations/remote.js';
 import { A_WHILE, deploy, MINUTE, purchase, remoteOf, SECOND } from './support.js';
@@ -64,7 +64,7 @@ describe('an owner', () => {
     await job.pass(A_WHILE);
 
     expect(store.documents(INBOX).size).toBe(0);
-    expect((await readFigures(store))!.paused).toBeUndefined();
+    expect((await readHeartbeats(store)).partitions[0].paused).toBeUndefined();
   });
 });
 

@@ -7,8 +7,8 @@ export function statusCommand(program: Command): void {
     .command('status')
     .summary('tell whether a pipeline is running and keeping up')
     .description(
-      "Show a pipeline's owner, backlog, watermark, rates, lag, dead letters and state size. " +
-        'Exits with 1 when it is unowned, paused or stuck.',
+      "Show a pipeline's owners, backlog, watermark, rates, lag, dead letters and state size. " +
+        'Exits with 1 when any partition is unowned, paused or stuck.',
     )
     .addArgument(pipelineArgument())
     .option('--json', 'print one JSON object')

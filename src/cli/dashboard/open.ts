@@ -26,6 +26,7 @@ export function remedies(globals: Globals, pipeline: string): DashboardOptions['
     resume: commandLine(globals, 'resume', pipeline),
     doctor: commandLine(globals, 'doctor', pipeline),
     letters: commandLine(globals, 'dead-letters', 'list', pipeline),
+    rescale: commandLine(globals, 'rescale', pipeline),
   };
 }
 

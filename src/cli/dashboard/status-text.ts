@@ -1,6 +1,6 @@
 import type { Setup } from '../../ui/api.js';
 import { ago, bytes, count, duration, plural, rate } from '../../ui/format.js';
-import type { Partition, Status } from '../../ui/status.js';
+import type { Health, Partition, Status } from '../../ui/status.js';
 import { escapeControls } from '../output/escape.js';
 
 export interface OpenLetters {
@@ -25,11 +25,37 @@ function describePartition({ index, owner, live, lastCommit }: Partition): strin
   return [`Partition ${index}`, holder + commit];
 }
 
-function describeFlow({ backlog, watermark, rates, lagMs, counts, startedAt }: Status): string[][] {
+/** One partition's health is the headline. */
+function describePartitions({ partitions }: Status): string[][] {
+  if (partitions.length === 1) return partitions.map(describePartition);
+  return partitions.map((partition) => {
+    const { health, reason, readPerSecond } = partition;
+    const [label = '', ownership] = describePartition(partition);
+    const flow = readPerSecond === null ? '' : `, ${rate(readPerSecond)} in a second`;
+    const state = health === 'unowned' ? '' : `${health}, `;
+    return [label, `${state}${ownership}${flow}${reason === null ? '' : `. ${reason}`}`];
+  });
+}
+
+function headline(title: string, { health, partitions }: Status): string {
+  const affected = partitions.filter((one) => one.health === health).length;
+  if (partitions.length > 1) {
+    const share = affected < partitions.length ? `${affected} of its` : 'all';
+    return `${title} is ${health} in ${share} ${partitions.length} partitions.`;
+  }
+  const reason = partitions[0]?.reason ?? null;
+  return `${title} is ${health}${reason === null ? '.' : `: ${reason}`}`;
+}
+
+function describeFlow(status: Status): string[][] {
+  const { backlog, watermark, rates, lagMs, counts, startedAt, shuffle } = status;
+  const { rescalingTo, returnTo } = status;
   const { time, delayMs, heldBackBy } = watermark;
   const behind = delayMs === null ? '' : `, ${duration(delayMs)} behind`;
   const lag = Object.entries(lagMs ?? {}).map(([name, ms]) => `${name} ${duration(ms)}`);
   const lines = {
+    Rescale: rescalingTo && `under way, to ${plural(rescalingTo, 'partition')}`,
+    Gathered: returnTo && `in one partition of ${returnTo}, for a command on the whole state`,
     Backlog:
       backlog &&
       `${duration(backlog.ageMs)} old, ${plural(backlog.held, 'message')} held, ` +
@@ -40,6 +66,11 @@ function describeFlow({ backlog, watermark, rates, lagMs, counts, startedAt }: S
       rates &&
       `${rate(rates.read)} in, ${rate(rates.rows)} out, ${rate(rates.duplicates)} duplicates, ` +
         `${rate(rates.deadLetters)} dead letters, ${rate(rates.commits)} commits`,
+    Shuffle:
+      shuffle?.rates &&
+      `${rate(shuffle.rates.forwarded)} inputs and ${rate(shuffle.rates.events)} events (as ` +
+        `${rate(shuffle.rates.records)} records) a second, in ${rate(shuffle.rates.messages)} messages ` +
+        `and ${bytes(shuffle.rates.bytes)}; ${bytes(shuffle.unconfirmedBytes)} unconfirmed`,
     Lag: rates && (lag.join(', ') || 'no live event just now'),
     [backlog ? 'This run' : 'Last run']:
       counts &&
@@ -66,23 +97,24 @@ export function describeStatus(
   letters: OpenLetters | null,
   commands: Setup['commands'],
 ): string {
-  const [{ health, reason }] = status.partitions;
+  const { partitions, rescalingTo, returnTo } = status;
+  const has = (health: Health): boolean => partitions.some((one) => one.health === health);
+  const rescale = (to: number): string => `${commands.rescale} --partitions ${to}`;
   const open = letters
     ? `${letters.more ? 'at least ' : ''}${count(letters.open)} open from the last ${letters.days} days`
     : 'unknown';
   const advice = [
-    health === 'unowned' && `To start a worker: ${commands.run}`,
-    health === 'paused' && `To go on: ${commands.resume}`,
-    health === 'stuck' && `To check the services: ${commands.doctor}`,
+    has('unowned') && `To start a worker: ${commands.run}`,
+    has('paused') && `To go on: ${commands.resume}`,
+    has('stuck') && `To check the services: ${commands.doctor}`,
+    returnTo
+      ? `If that command was cut off, to spread the state again: ${rescale(returnTo)}`
+      : rescalingTo && `If the rescale was cut off, to finish it: ${rescale(rescalingTo)}`,
     letters?.open && `To see the dead letters: ${commands.letters}`,
   ];
   return [
-    escapeControls(`${title} is ${health}${reason === null ? '.' : `: ${reason}`}`),
-    aligned([
-      ...status.partitions.map(describePartition),
-      ...describeFlow(status),
-      ['Dead letters', open],
-    ]),
+    escapeControls(headline(title, status)),
+    aligned([...describePartitions(status), ...describeFlow(status), ['Dead letters', open]]),
     status.steps.length > 0 && describeSteps(status),
     advice.filter(Boolean).join('\n'),
   ]

@@ -71,26 +71,33 @@ function lag({ lagMs, hopMs, lagHistogram }: Report): string[] {
   ];
 }
 
-function cost({ operations, writesPer1000, worker, bill }: Report): string[] {
+function cost({ operations, writesPer1000, partitions, worker, bill }: Report): string[] {
   const { reads, writes, deletes } = operations;
   const { peakRssBytes, cpuCores } = worker;
   const dollars = (amount: number): string => `$${whole(amount)}`;
   const { worker: pool, dataflow } = PRICES;
+  const isSplit = partitions > 1;
   return [
     `Firestore operations: ${counted(writes, 'write')}, ${counted(deletes, 'delete')} and ${counted(reads, 'read')}` +
       (writesPer1000 === null ? '' : `; ${writesPer1000.toFixed(1)} writes per 1,000 events`),
     ...(peakRssBytes === null || cpuCores === null
       ? []
       : [
-          `The worker: ${whole(peakRssBytes / 1e6)} MB at most, and ${cpuCores.toFixed(2)} of a core`,
+          isSplit
+            ? `The ${partitions} workers: ${whole(peakRssBytes / 1e6)} MB at most in one, and ${cpuCores.toFixed(2)} cores in all`
+            : `The worker: ${whole(peakRssBytes / 1e6)} MB at most, and ${cpuCores.toFixed(2)} of a core`,
         ]),
     '',
     'An estimated month at this load:',
     ...columns([
       ['Millrace', dollars(bill.millrace)],
-      [`  Cloud Run, ${pool.vCpus} vCPU and ${pool.gibibytes} GiB`, dollars(bill.worker)],
+      [
+        `  Cloud Run, ${isSplit ? `${partitions} × ` : ''}${pool.vCpus} vCPU and ${pool.gibibytes} GiB`,
+        dollars(bill.worker),
+      ],
       ['  Firestore writes', dollars(bill.firestoreWrites)],
       ['  Firestore reads', dollars(bill.firestoreReads)],
+      ...(isSplit ? [['  Pub/Sub between partitions', dollars(bill.shuffle)] as const] : []),
       [`Dataflow, ${dataflow.vCpus} vCPU and ${dataflow.gigabytes} GB`, dollars(bill.dataflow)],
       ['Pub/Sub, on top of either', dollars(bill.pubSub)],
     ]),
@@ -157,8 +164,10 @@ export function notesOn(report: Report, { globals, pipeline }: LoadJob): string[
     target !== 'local' &&
       !!report.missing &&
       'Rows may still come. Check that the worker has the same --param values, or raise --wait.',
+    report.partitions > 1 &&
+      'The bill has one Dataflow worker, which may be too few for this load.',
     worker.takeovers > 0 &&
-      `The pipeline changed owner ${counted(worker.takeovers, 'time')}. Lag and operations lack ` +
+      `The pipeline changed owner, or was rescaled, ${counted(worker.takeovers, 'time')}. Lag and operations lack ` +
         `what an old owner did after its last heartbeat.`,
     worker.others > 0 &&
       `The worker read ${counted(worker.others, 'input')} more than were sent: other traffic, a backlog ` +

@@ -4,8 +4,9 @@ import { withUsage } from '../../load/counted-store.js';
 import { Hop, HOP_SOURCE } from '../../load/hop.js';
 import type { Subject } from '../../load/load-test.js';
 import { openMemoryTopics } from '../../load/memory-topics.js';
-import { Meter } from '../../load/meter.js';
-import { type Heartbeat, readFigures } from '../../worker/inspect.js';
+import { type Beats, Meter } from '../../load/meter.js';
+import type { Figures } from '../../worker/figures.js';
+import { type Heartbeats, readHeartbeats } from '../../worker/inspect.js';
 import { Worker } from '../../worker/worker.js';
 import { note } from '../output/terminal.js';
 import { provisionOffCloud } from '../provisioning.js';
@@ -20,6 +21,11 @@ const CLAIM_WITHIN_MS = 10_000;
 const SAY_WAITING_AFTER_MS = 3000;
 
 type Use<T> = (subject: Subject) => Promise<T>;
+
+const alone = (figures: Figures | undefined): Beats => ({
+  generation: '',
+  partitions: [{ figures }],
+});
 
 const interrupted = (): MillraceError => new MillraceError('Stopped before anything was sent.');
 
@@ -60,8 +66,8 @@ export async function withOwnWorker<T>(
     return use({
       messaging,
       warehouse: services.warehouse,
-      meter: new Meter(first, undefined),
-      heartbeat: async () => ({ figures: worker.figures() }),
+      meter: new Meter(alone(first)),
+      heartbeat: async () => alone(worker.figures()),
       heartbeatMs: POLL_MS.local,
       finish,
     });
@@ -76,7 +82,7 @@ export async function withOwnWorker<T>(
   }
 }
 
-/** Finds the worker that runs elsewhere, by its heartbeats. */
+/** Finds the workers that run elsewhere, by their heartbeats. */
 export async function withRunningWorker<T>(
   job: LoadJob,
   target: Target,
@@ -85,7 +91,7 @@ export async function withRunningWorker<T>(
 ): Promise<T> {
   await provisionOffCloud(target, job.plan);
   const store = await target.store(job.plan.name);
-  const heartbeat = (): Promise<Heartbeat | undefined> => readFigures(store);
+  const heartbeat = (): Promise<Heartbeats> => readHeartbeats(store);
   const meter = await awaitWorker(job, heartbeat, signal);
   return use({
     messaging: await target.messaging('inputs'),
@@ -100,16 +106,22 @@ export async function withRunningWorker<T>(
 /** A worker that was killed stays named as the owner, so only figures that change prove one alive. */
 async function awaitWorker(
   job: LoadJob,
-  heartbeat: () => Promise<Heartbeat | undefined>,
+  heartbeat: () => Promise<Heartbeats>,
   signal: AbortSignal,
 ): Promise<Meter> {
   const { globals, plan, flags } = job;
-  const stale = (await heartbeat())?.figures?.at;
+  const stale = (await heartbeat()).partitions.map(({ figures }) => figures?.at);
   const since = Date.now();
   for (let hasSaid = false; !signal.aborted;) {
     await sleep(POLL_MS[globals.target]);
-    const { owner, figures } = (await heartbeat()) ?? {};
-    if (owner?.live && figures && figures.at !== stale) return new Meter(figures, owner.id);
+    const beats = await heartbeat();
+    const { partitions } = beats;
+    const lacking = partitions.findIndex(
+      ({ owner, figures }, index) => !owner?.live || !figures || figures.at === stale[index],
+    );
+    if (partitions.length > 0 && lacking < 0) return new Meter(beats);
+    const owner = partitions[lacking]?.owner;
+    const what = partitions.length > 1 ? `partition ${lacking} of ${plan.name}` : plan.name;
 
     const waitedMs = Date.now() - since;
     if (
@@ -120,12 +132,12 @@ async function awaitWorker(
         ? ' Its owner gives no figures: it has died, or needs a longer --wait to start.'
         : '';
       throw new MillraceError(
-        `No worker is running ${plan.name} live on ${globals.target}, so nothing was sent.${how} ` +
+        `No worker is running ${what} live on ${globals.target}, so nothing was sent.${how} ` +
           `Start one, or add --send-only:\n  ${runCommandLine(job)}`,
       );
     }
     if (!hasSaid && waitedMs > SAY_WAITING_AFTER_MS) {
-      note(`Waiting for the heartbeat of a worker that runs ${plan.name}.`);
+      note(`Waiting for the heartbeat of a worker that runs ${what}.`);
       hasSaid = true;
     }
   }

@@ -1,16 +1,23 @@
 import type { Live } from '../api.js';
-import { dollars, duration, rate } from '../format.js';
+import { bytes, dollars, duration, rate } from '../format.js';
 import { empty, fill, h, part } from './dom.js';
 
 export function showBill({ bill }: Live): void {
   if (!bill) {
-    const hint = 'It needs a running worker that counts its Firestore operations.';
+    const hint = 'It needs each partition to have a worker that counts its Firestore operations.';
     return fill(part('bill'), empty('No estimate', hint));
   }
+  const isSplit = bill.workers > 1;
+  const shuffle = [
+    'The shuffle',
+    `${bytes(bill.shuffleBytesPerSecond)} a second`,
+    bill.shuffle,
+  ] as const;
   const lines = [
-    ['Cloud Run', 'one small worker', bill.worker],
+    ['Cloud Run', isSplit ? `${bill.workers} small workers` : 'one small worker', bill.worker],
     ['Firestore writes', `${rate(bill.writesPerSecond)} a second`, bill.firestoreWrites],
     ['Firestore reads', `${rate(bill.readsPerSecond)} a second`, bill.firestoreReads],
+    ...(isSplit ? [shuffle] : []),
   ] as const;
   fill(
     part('bill'),
@@ -21,7 +28,7 @@ export function showBill({ bill }: Live): void {
     h(
       'p',
       'footnote',
-      `The last ${duration(bill.overMs)} at us-central1 list prices, without Pub/Sub, BigQuery or storage.`,
+      `The last ${duration(bill.overMs)} at us-central1 list prices, without ${isSplit ? 'other ' : ''}Pub/Sub, BigQuery or storage.`,
     ),
   );
 }

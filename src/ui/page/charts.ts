@@ -74,7 +74,8 @@ function stateCard({ graph }: Setup): Card {
     headline({ steps }) {
       const sum = (name: 'stateBytes' | 'keys' | 'timers'): number =>
         steps.reduce((total, step) => total + (step[name] ?? 0), 0);
-      if (steps.length === 0) return [bytes(null), 'in all steps', ''];
+      const isKnown = steps.some(({ stateBytes }) => stateBytes !== null || keyed.length === 0);
+      if (!isKnown) return [bytes(null), 'in all steps', ''];
       const note = `${plural(sum('keys'), 'key')}, ${plural(sum('timers'), 'timer')}`;
       return [bytes(sum('stateBytes')), 'in all steps', note];
     },

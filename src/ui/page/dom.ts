@@ -79,6 +79,15 @@ export function facts(pairs: readonly (readonly [string, Child])[]): HTMLElement
   );
 }
 
+/** The entries of a list of totals. */
+export function totals(
+  figures: Readonly<Record<string, string>> | null | undefined,
+): HTMLElement[] {
+  return Object.entries(figures ?? {}).map(([name, value]) =>
+    h('div', '', h('dt', '', name), h('dd', '', value)),
+  );
+}
+
 /** A key that would not show as it is, is shown as JSON. */
 export function keyText(key: string): string {
   return /^$|^["\s]|\s$|\p{C}/u.test(key) ? JSON.stringify(key) : key;

@@ -1,7 +1,7 @@
 import type { Live, Setup } from '../api.js';
 import { ago, count } from '../format.js';
 import type { Health, Status } from '../status.js';
-import { fill, h, part, tag } from './dom.js';
+import { fill, h, part, tag, totals } from './dom.js';
 
 interface Verdict {
   readonly label: string;
@@ -9,7 +9,7 @@ interface Verdict {
   readonly advice?: readonly [words: string, command: keyof Setup['commands']];
 }
 
-const VERDICTS: Readonly<Record<Health, Verdict>> = {
+export const VERDICTS: Readonly<Record<Health, Verdict>> = {
   running: { label: 'Running', tone: 'good' },
   starting: { label: 'Starting', tone: 'idle' },
   paused: {
@@ -50,32 +50,41 @@ function announce({ label, tone, advice }: Verdict, why: string | null, setup?: 
 }
 
 function showTotals({ counts }: Status): void {
-  const totals = counts && {
-    Read: counts.read,
-    Written: counts.rows,
-    Duplicates: counts.duplicates,
-    'Set aside': counts.deadLetters,
+  const figures = counts && {
+    Read: count(counts.read),
+    Written: count(counts.rows),
+    Duplicates: count(counts.duplicates),
+    'Set aside': count(counts.deadLetters),
   };
-  fill(
-    part('totals'),
-    ...Object.entries(totals ?? {}).map(([name, value]) =>
-      h('div', '', h('dt', '', name), h('dd', '', count(value))),
-    ),
-  );
+  fill(part('totals'), ...totals(figures));
+}
+
+/** Names the partitions where not all are alike. */
+function announceWorst(setup: Setup, { health, partitions }: Status): void {
+  const affected = partitions.filter((one) => one.health === health);
+  const { index, reason = null } = affected[0] ?? {};
+  if (affected.length === partitions.length) return announce(VERDICTS[health], reason, setup);
+  const label = `${affected.length} of ${partitions.length} ${health}`;
+  announce({ ...VERDICTS[health], label }, `Partition ${index}: ${reason}`, setup);
+}
+
+function showOwner({ partitions }: Status): void {
+  const { owner = null, live, lastCommit } = (partitions.length === 1 && partitions[0]) || {};
+  const about = [
+    partitions.length > 1 && `${partitions.length} partitions`,
+    owner !== null && `${live ? 'Worker' : 'File run or command'} ${owner.slice(0, 8)}`,
+    lastCommit && `Last commit ${ago(lastCommit)}`,
+  ];
+  fill(part('owner'), about.filter(Boolean).join(' · '));
+  part('owner').title = owner ?? '';
 }
 
 export function showHealth(setup: Setup, { status, problem }: Live): void {
   document.body.classList.toggle('stale', problem !== undefined);
   if (problem !== undefined) return announce(UNREADABLE, problem, setup);
   if (!status) return;
-  const [{ health, reason, owner, live, lastCommit }] = status.partitions;
-  announce(VERDICTS[health], reason, setup);
-  const about = [
-    owner !== null && `${live ? 'Worker' : 'File run or command'} ${owner.slice(0, 8)}`,
-    lastCommit !== null && `Last commit ${ago(lastCommit)}`,
-  ];
-  fill(part('owner'), about.filter(Boolean).join(' · '));
-  part('owner').title = owner ?? '';
+  announceWorst(setup, status);
+  showOwner(status);
   showTotals(status);
 }
 

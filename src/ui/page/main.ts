@@ -6,6 +6,7 @@ import { mountGraph } from './graph.js';
 import { showDisconnected, showHealth, showSetup } from './health.js';
 import { mountKeys } from './keys.js';
 import { mountLetters } from './letters.js';
+import { showPartitions } from './partitions.js';
 import { get } from './requests.js';
 import { mountRows } from './rows.js';
 
@@ -18,6 +19,7 @@ function mount(setup: Setup): (live: Live) => void {
   const views = [mountGraph(setup), mountCharts(setup), mountKeys(), showBill];
   return (live) => {
     showHealth(setup, live);
+    showPartitions(setup, live);
     for (const show of views) show(live);
   };
 }
