@@ -10,6 +10,11 @@ locals {
     key => "resource.type=\"cloud_run_worker_pool\" AND metric.type=\"logging.googleapis.com/user/${metric.name}\""
   }
 
+  heartbeats = format(
+    "increase(logging_googleapis_com:user_%s{monitored_resource=\"cloud_run_worker_pool\"}[3m])",
+    replace(google_logging_metric.this["heartbeats"].name, "-", "_"),
+  )
+
   alerts = {
     backlog = {
       title    = "the backlog is old"
@@ -18,7 +23,7 @@ locals {
       filter = join(" AND ", [
         "resource.type=\"pubsub_subscription\"",
         "metric.type=\"pubsub.googleapis.com/subscription/oldest_unacked_message_age\"",
-        "resource.labels.subscription_id=one_of(${join(", ", formatlist("%q", keys(var.manifest.subscriptions)))})",
+        "resource.labels.subscription_id=one_of(${join(", ", formatlist("%q", keys(local.subscriptions)))})",
       ])
       period     = "60s"
       aligner    = "ALIGN_MAX"
@@ -60,16 +65,29 @@ locals {
 
 # Made before there is an image, since Cloud Monitoring takes minutes to learn of a new metric.
 resource "google_logging_metric" "this" {
-  for_each = { heartbeats = "Owner heartbeat", dead-letters = "Set an input aside in millrace.dead_letters" }
+  for_each = {
+    heartbeats   = { message = "Owner heartbeat", labels = tomap({ partition = "partition", next_partition = "nextPartition" }) }
+    dead-letters = { message = "Set an input aside in millrace.dead_letters", labels = tomap({}) }
+  }
 
   project     = var.project
   name        = "millrace-${local.name}-${each.key}"
-  description = "\"${each.value}\" lines in the log of ${local.name}"
-  filter      = "${local.worker_logs} AND jsonPayload.message=\"${each.value}\""
+  description = "\"${each.value.message}\" lines in the log of ${local.name}"
+  filter      = "${local.worker_logs} AND jsonPayload.message=\"${each.value.message}\""
+
+  label_extractors = { for label, field in each.value.labels : label => "EXTRACT(jsonPayload.fields.${field})" }
 
   metric_descriptor {
     metric_kind = "DELTA"
     value_type  = "INT64"
+
+    dynamic "labels" {
+      for_each = each.value.labels
+      content {
+        key        = labels.key
+        value_type = "STRING"
+      }
+    }
   }
 
   depends_on = [google_project_service.api]
@@ -105,6 +123,42 @@ resource "google_monitoring_alert_policy" "this" {
 
   documentation {
     content   = each.value.advice
+    mime_type = "text/markdown"
+  }
+
+  depends_on = [google_cloud_run_v2_worker_pool.this]
+}
+
+# Each heartbeat names the next partition in a ring, and this finds one that is named and not heard.
+# So it follows the stored number of partitions, which a rescale changes before or after the variable.
+resource "google_monitoring_alert_policy" "unowned_partition" {
+  count = local.deployed && var.partitions > 1 ? 1 : 0
+
+  project               = var.project
+  display_name          = "Millrace ${local.name}: no worker owns a partition"
+  severity              = "CRITICAL"
+  combiner              = "OR"
+  notification_channels = var.notification_channels
+  user_labels           = local.labels
+
+  conditions {
+    display_name = "no worker owns a partition"
+
+    condition_prometheus_query_language {
+      query = join(" unless on (partition) ", [
+        "label_replace(sum by (next_partition) (${local.heartbeats}) > 0, \"partition\", \"$1\", \"next_partition\", \"(.+)\")",
+        "(sum by (partition) (${local.heartbeats}) > 0)",
+      ])
+      # Longer than the minute between heartbeats, by which the last ones before a rescale may differ.
+      duration            = "120s"
+      evaluation_interval = "60s"
+      # The metric has no series until a worker has logged.
+      disable_metric_validation = true
+    }
+  }
+
+  documentation {
+    content   = "A partition's owner has logged no heartbeat for five minutes, which holds up the others too. `millrace status` shows each partition. Check that there are as many instances as partitions."
     mime_type = "text/markdown"
   }
 

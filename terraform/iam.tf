@@ -29,13 +29,13 @@ locals {
   all_grants = distinct(flatten([
     # The viewer's role lets the worker check the subscription's settings when it starts.
     [
-      for id, subscription in var.manifest.subscriptions : [
+      for id, subscription in local.subscriptions : [
         for role in ["roles/pubsub.subscriber", "roles/pubsub.viewer"] :
         { kind = "subscription", project = var.project, id = id, role = role }
       ] if subscription.bigquery == null
     ],
     [
-      for id, topic in var.manifest.topics :
+      for id, topic in local.topics :
       { kind = "topic", project = var.project, id = id, role = "roles/pubsub.publisher" } if topic.written
     ],
     # A topic whose schema was deleted names "_deleted-schema_".

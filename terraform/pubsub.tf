@@ -1,9 +1,17 @@
 locals {
+  # A lone partition sends nothing to itself.
+  shuffle = [
+    for n in range(var.partitions > 1 ? var.partitions : 0) :
+    jsondecode(replace(jsonencode(var.manifest.each_partition), "{n}", n))
+  ]
+  topics        = merge(concat([var.manifest.topics], local.shuffle[*].topics)...)
+  subscriptions = merge(concat([var.manifest.subscriptions], local.shuffle[*].subscriptions)...)
+
   managed_topics = {
-    for id, topic in var.manifest.topics : id => topic if !contains(var.existing.topics, id)
+    for id, topic in local.topics : id => topic if !contains(var.existing.topics, id)
   }
   managed_subscriptions = {
-    for id, subscription in var.manifest.subscriptions : id => subscription if !contains(var.existing.subscriptions, id)
+    for id, subscription in local.subscriptions : id => subscription if !contains(var.existing.subscriptions, id)
   }
   copied_tables = toset([
     for subscription in local.managed_subscriptions : subscription.bigquery.table if subscription.bigquery != null
@@ -22,13 +30,14 @@ resource "google_pubsub_schema" "this" {
   depends_on = [google_project_service.api]
 }
 
+# Those of partitions are never protected, since a lower number must be able to remove them.
 resource "google_pubsub_topic" "this" {
   for_each = local.managed_topics
 
   project         = var.project
   name            = each.key
   labels          = local.labels
-  deletion_policy = local.deletion_policy
+  deletion_policy = contains(keys(var.manifest.topics), each.key) ? local.deletion_policy : "DELETE"
 
   dynamic "schema_settings" {
     for_each = each.value.schema[*]
@@ -51,7 +60,7 @@ resource "google_pubsub_subscription" "this" {
   enable_message_ordering = each.value.ordered
   labels                  = local.labels
   # Replacing a subscription, as a change of ordering would, drops its backlog.
-  deletion_policy = local.deletion_policy
+  deletion_policy = contains(keys(var.manifest.subscriptions), each.key) ? local.deletion_policy : "DELETE"
 
   # Empty means never. With no policy, 31 idle days would delete it.
   expiration_policy {

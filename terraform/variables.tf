@@ -102,8 +102,20 @@ variable "memory_gib" {
   }
 }
 
+variable "partitions" {
+  description = "How many partitions to make topics and run instances for. A pipeline in use changes only by `millrace rescale`: run that after an apply that raises this, and before one that lowers it."
+  type        = number
+  default     = 1
+  nullable    = false
+
+  validation {
+    condition     = contains(range(1, 65), var.partitions)
+    error_message = "Give a whole number from 1 to 64."
+  }
+}
+
 variable "standby" {
-  description = "Whether to run a second instance, which takes over if the first dies. It doubles the worker's cost."
+  description = "Whether to run one instance more than there are partitions, which takes over if another dies."
   type        = bool
   default     = false
   nullable    = false
@@ -126,8 +138,8 @@ variable "env" {
   }
 
   validation {
-    condition     = !anytrue([for name in keys(var.env) : can(regex("^MILLRACE_(TARGET|PROJECT|DATABASE|NAMESPACE|PARAMS|LOG_FORMAT|HEALTH_HOST|HEALTH_PORT)$", name))])
-    error_message = "The module sets the target, project, database, log format and health address itself. Give the namespace and parameters to `millrace describe`."
+    condition     = !anytrue([for name in keys(var.env) : can(regex("^MILLRACE_(TARGET|PROJECT|DATABASE|NAMESPACE|PARAMS|PARTITIONS|LOG_FORMAT|HEALTH_HOST|HEALTH_PORT)$", name))])
+    error_message = "The module sets the target, project, database, partitions, log format and health address itself. Give the namespace and parameters to `millrace describe`."
   }
 }
 
@@ -146,8 +158,8 @@ variable "existing" {
 
   validation {
     condition = try(length(concat(
-      tolist(setsubtract(var.existing.topics, keys(var.manifest.topics))),
-      tolist(setsubtract(var.existing.subscriptions, keys(var.manifest.subscriptions))),
+      tolist(setsubtract(var.existing.topics, keys(local.topics))),
+      tolist(setsubtract(var.existing.subscriptions, keys(local.subscriptions))),
       tolist(setsubtract(var.existing.tables, keys(var.manifest.tables))),
       tolist(setsubtract(var.existing.datasets, [for table in var.manifest.tables : table.dataset])),
     )) == 0, true)
@@ -161,7 +173,7 @@ variable "existing" {
 }
 
 variable "deletion_protection" {
-  description = "Refuses to delete or replace the tables, database, schemas, topics and subscriptions. To tear down, apply with false first."
+  description = "Refuses to delete or replace the tables, database, schemas, topics and subscriptions, but for those of partitions. To tear down, apply with false first."
   type        = bool
   default     = true
   nullable    = false

@@ -12,6 +12,7 @@ locals {
         MILLRACE_DATABASE    = var.database
         MILLRACE_NAMESPACE   = var.manifest.namespace
         MILLRACE_PARAMS      = jsonencode(var.manifest.parameters)
+        MILLRACE_PARTITIONS  = tostring(var.partitions)
         MILLRACE_LOG_FORMAT  = "json"
         MILLRACE_HEALTH_PORT = tostring(local.health_port)
       } : name => value if value != null
@@ -30,7 +31,7 @@ resource "google_cloud_run_v2_worker_pool" "this" {
   deletion_protection = false
 
   scaling {
-    manual_instance_count = var.standby ? 2 : 1
+    manual_instance_count = var.partitions + (var.standby ? 1 : 0)
   }
 
   template {

@@ -56,6 +56,7 @@ run "standby_and_settings" {
       MILLRACE_LOG_FORMAT  = "json"
       MILLRACE_NAMESPACE   = "staging"
       MILLRACE_PARAMS      = "{\"sink\":\"topic\"}"
+      MILLRACE_PARTITIONS  = "1"
       MILLRACE_PROJECT     = "my-shop"
       MILLRACE_TARGET      = "gcp"
       NODE_OPTIONS         = "--max-old-space-size=640"

@@ -21,6 +21,17 @@ it('fails with the fix where the data folder cannot be made', async () => {
   );
 });
 
+it("asks for each partition's topic and subscription", async () => {
+  const subject = { project: 'shop', plan: planOf(transactions), partitions: 2 };
+  const checks = await checkPermissions(async (_, permissions) => [...permissions], subject);
+  expect(checks.map(({ name }) => name).filter((name) => name.includes('millrace-'))).toEqual([
+    'Reading millrace-transactions-p0-sub',
+    'Reading millrace-transactions-p1-sub',
+    'Publishing to millrace-transactions-p0',
+    'Publishing to millrace-transactions-p1',
+  ]);
+});
+
 it('asks each resource for its permissions, and names the role that is missing', async () => {
   const asked: string[] = [];
   const checks = await checkPermissions(

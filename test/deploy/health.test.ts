@@ -6,6 +6,8 @@ import { record } from '../../src/worker/histogram.js';
 const counts = { read: 7, duplicates: 1, deadLetters: 2, rows: 4 };
 const OWNER = {
   counts,
+  partition: 1,
+  partitions: 3,
   commits: 3,
   sources: [{ name: 'orders', held: 5, backlogAgeMs: 1500 }],
   waitingRows: 0,
@@ -66,6 +68,8 @@ describe('metrics', () => {
         '# TYPE millrace_inputs_total counter',
         'millrace_inputs_total{pipeline="shop"} 7',
         'millrace_owner{pipeline="shop"} 1',
+        'millrace_partition{pipeline="shop"} 1',
+        'millrace_partitions{pipeline="shop"} 3',
         'millrace_journal_fill_ratio{pipeline="shop"} 0.25',
         'millrace_backlog_age_seconds{source="orders",pipeline="shop"} 1.5',
         'millrace_state_keys{step="totals",pipeline="shop"} 2',

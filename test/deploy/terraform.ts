@@ -19,7 +19,7 @@ export async function terraform(workspace: Workspace, cwd: string, ...args: stri
 }
 
 /** Plans the module on a mocked provider. Gives a way to list the resources of a type. */
-export async function planModule(manifest: string, project: string) {
+export async function planModule(manifest: string, project: string, partitions = 1) {
   const workspace = new Workspace().write({
     'manifest.json': manifest,
     'plan.tftest.hcl': `
@@ -29,6 +29,7 @@ export async function planModule(manifest: string, project: string) {
         variables {
           project  = "${project}"
           image    = "example.test/worker:v1"
+          partitions = ${partitions}
           manifest = jsondecode(file("manifest.json"))
         }
       }`,

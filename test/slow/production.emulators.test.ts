@@ -40,7 +40,10 @@ describeOnEmulators('a worker in production', () => {
     await desk.millrace('publish', 'notes.ts', 'notes.csv');
 
     const alerts = readFileSync(join(CHECKOUT, 'terraform/alerts.tf'), 'utf8');
-    const counted = /heartbeats = "(.+)", dead-letters = "(.+)"/.exec(alerts)!.slice(1);
+    const counted = [...alerts.matchAll(/message = "(.+?)"/g)].map(([, message]) => message);
+    expect(counted).toHaveLength(2);
+    const { fields } = await logged(owner, counted[0]);
+    expect(fields).toMatchObject({ partition: 0, partitions: 1, nextPartition: 0 });
     for (const message of counted) expect(await logged(owner, message)).toMatchObject({ message });
     expect(await ownerHealth('/healthz')).toEqual({ status: 200, text: 'running\n' });
     const metrics = (await ownerHealth('/metrics')).text;

@@ -6,6 +6,7 @@ import { openLog } from '../../src/cli/output/log.js';
 import { provision } from '../../src/cli/provisioning.js';
 import { Target } from '../../src/cli/target.js';
 import { restClient } from '../../src/gcp/client-options.js';
+import { withPartitions } from '../../src/worker/partitions/layout.js';
 import { emulatorWorkspace, untilRows } from '../cli/on-emulators.js';
 import { ROLES, WORKER_CALLS } from '../deploy/api-calls.js';
 import { DEPLOYMENTS } from '../deploy/deployments.js';
@@ -51,124 +52,137 @@ function grantsIn(planned): { resource: string; role: string }[] {
 
 describeOnEmulators('the Terraform module', () => {
   describe.runIf(hasTerraform)('as planned', () => {
-    it.each(DEPLOYMENTS)('makes what provision makes, for $manifest', async ({ plan }) => {
-      const { connection, path, publisher, subscriber, schemas } = freshPubSub();
-      const { project } = connection;
-      const namespace = project.replace('-', '_');
-      const globals = { target: 'emulators', dataDir: '', logLevel: 'warn', namespace } as const;
-      const target = new Target(globals, openLog(globals), connection);
-      await provision(target, plan).finally(() => target.close());
-      const planned = await planModule(terraformManifest(plan, namespace), project);
-      const parent = `projects/${project}`;
+    const deployments = DEPLOYMENTS.map((one, i) => ({ ...one, partitions: [1, 11, 2][i] }));
+    it.each(deployments)(
+      'makes what provision makes, for $manifest',
+      async ({ plan, partitions }) => {
+        const { connection, path, publisher, subscriber, schemas } = freshPubSub();
+        const { project } = connection;
+        const namespace = project.replace('-', '_');
+        const globals = { target: 'emulators', dataDir: '', logLevel: 'warn', namespace } as const;
+        const target = new Target(globals, openLog(globals), connection);
+        await provision(target, withPartitions(plan, partitions)).finally(() => target.close());
+        const planned = await planModule(terraformManifest(plan, namespace), project, partitions);
+        const parent = `projects/${project}`;
 
-      const [madeSchemas] = await schemas.listSchemas({ parent, view: 'FULL' });
-      expect(
-        byName(
-          planned('pubsub_schema').map((s) => [path(`schemas/${s.name}`), s.type, s.definition]),
-        ),
-      ).toEqual(byName(madeSchemas.map((s) => [s.name, s.type, s.definition])));
+        const [madeSchemas] = await schemas.listSchemas({ parent, view: 'FULL' });
+        expect(
+          byName(
+            planned('pubsub_schema').map((s) => [path(`schemas/${s.name}`), s.type, s.definition]),
+          ),
+        ).toEqual(byName(madeSchemas.map((s) => [s.name, s.type, s.definition])));
 
-      const [topics] = await publisher.listTopics({ project: parent });
-      expect(
-        byName(
-          planned('pubsub_topic').map(({ name, schema_settings: [settings] }) => [
-            path(`topics/${name}`),
-            settings?.schema,
-            settings?.encoding,
-          ]),
-        ),
-      ).toEqual(
-        byName(topics.map(({ name, schemaSettings: s }) => [name, s?.schema, s?.encoding])),
-      );
+        const [topics] = await publisher.listTopics({ project: parent });
+        expect(
+          byName(
+            planned('pubsub_topic').map(({ name, schema_settings: [settings] }) => [
+              path(`topics/${name}`),
+              settings?.schema,
+              settings?.encoding,
+            ]),
+          ),
+        ).toEqual(
+          byName(topics.map(({ name, schemaSettings: s }) => [name, s?.schema, s?.encoding])),
+        );
 
-      // The ack deadline is left out: it is shorter on the emulators, by design.
-      const [subscriptions] = await subscriber.listSubscriptions({ project: parent });
-      expect(
-        byName(
-          planned('pubsub_subscription').map(({ bigquery_config: [copy], ...s }) => [
-            path(`subscriptions/${s.name}`),
-            s.topic,
-            s.enable_message_ordering,
-            s.expiration_policy[0].ttl || 'never',
-            copy && [copy.table, copy.use_topic_schema, copy.write_metadata],
-          ]),
-        ),
-      ).toEqual(
-        byName(
-          subscriptions.map(({ bigqueryConfig: copy, ...s }) => [
-            s.name,
-            s.topic,
-            s.enableMessageOrdering,
-            s.expirationPolicy?.ttl ?? 'never',
-            copy?.table ? [copy.table, copy.useTopicSchema, copy.writeMetadata] : undefined,
-          ]),
-        ),
-      );
+        // The ack deadline is left out: it is shorter on the emulators, by design.
+        const [subscriptions] = await subscriber.listSubscriptions({ project: parent });
+        expect(
+          byName(
+            planned('pubsub_subscription').map(({ bigquery_config: [copy], ...s }) => [
+              path(`subscriptions/${s.name}`),
+              s.topic,
+              s.enable_message_ordering,
+              s.expiration_policy[0].ttl || 'never',
+              copy && [copy.table, copy.use_topic_schema, copy.write_metadata],
+            ]),
+          ),
+        ).toEqual(
+          byName(
+            subscriptions.map(({ bigqueryConfig: copy, ...s }) => [
+              s.name,
+              s.topic,
+              s.enableMessageOrdering,
+              s.expirationPolicy?.ttl ?? 'never',
+              copy?.table ? [copy.table, copy.useTopicSchema, copy.writeMetadata] : undefined,
+            ]),
+          ),
+        );
 
-      const bigQuery = restClient(connection, (options) => new BigQuery(options));
-      const datasets = (await bigQuery.getDatasets())[0].filter(({ id }) => id.endsWith(namespace));
-      expect(new Set(planned('bigquery_dataset').map(({ dataset_id }) => dataset_id))).toEqual(
-        new Set(datasets.map(({ id }) => id)),
-      );
-      const tables = [];
-      for (const dataset of datasets) {
-        for (const table of (await dataset.getTables())[0]) {
-          const [{ schema, timePartitioning: by, clustering }] = await table.getMetadata();
-          tables.push([
-            `${dataset.id}.${table.id}`,
-            schema.fields,
-            by.type,
-            by.field,
-            clustering?.fields,
-          ]);
+        const bigQuery = restClient(connection, (options) => new BigQuery(options));
+        const datasets = (await bigQuery.getDatasets())[0].filter(({ id }) =>
+          id.endsWith(namespace),
+        );
+        expect(new Set(planned('bigquery_dataset').map(({ dataset_id }) => dataset_id))).toEqual(
+          new Set(datasets.map(({ id }) => id)),
+        );
+        const tables = [];
+        for (const dataset of datasets) {
+          for (const table of (await dataset.getTables())[0]) {
+            const [{ schema, timePartitioning: by, clustering }] = await table.getMetadata();
+            tables.push([
+              `${dataset.id}.${table.id}`,
+              schema.fields,
+              by.type,
+              by.field,
+              clustering?.fields,
+            ]);
+          }
         }
-      }
-      expect(
-        byName(
-          planned('bigquery_table').map(({ time_partitioning: [by], ...table }) => [
-            `${table.dataset_id}.${table.table_id}`,
-            JSON.parse(table.schema),
-            by.type,
-            by.field ?? undefined,
-            table.clustering ?? undefined,
-          ]),
-        ),
-      ).toEqual(byName(tables));
-    });
+        expect(
+          byName(
+            planned('bigquery_table').map(({ time_partitioning: [by], ...table }) => [
+              `${table.dataset_id}.${table.table_id}`,
+              JSON.parse(table.schema),
+              by.type,
+              by.field ?? undefined,
+              table.clustering ?? undefined,
+            ]),
+          ),
+        ).toEqual(byName(tables));
+      },
+    );
 
     it.each([
-      ['table', ['createWriteStream', 'appendRows']],
-      ['topic', ['publish']],
-    ])('allows each request of a real worker that writes to a %s', async (sink, expected) => {
-      const shop = emulatorWorkspace().write({ 'a.csv': purchases('a', ['u1', 1]) });
-      const args = ['transactions', '--param', `sink=${sink}`];
-      await shop.millrace('provision', ...args);
-      const manifest = (await shop.millrace('describe', ...args, '--format', 'terraform')).stdout;
-      const grants = grantsIn(await planModule(manifest, shop.env.MILLRACE_PROJECT));
+      ['table', 1, ['createWriteStream', 'appendRows']],
+      ['topic', 1, ['publish']],
+      ['table', 2, ['publish']],
+    ])(
+      'allows each request of real workers that write to a %s in %d partitions',
+      async (sink, partitions, expected) => {
+        const shop = emulatorWorkspace().write({ 'a.csv': purchases('a', ['u1', 1]) });
+        const args = ['transactions', '--param', `sink=${sink}`];
+        await shop.millrace('provision', ...args, '--partitions', `${partitions}`);
+        const manifest = (await shop.millrace('describe', ...args, '--format', 'terraform')).stdout;
+        const grants = grantsIn(await planModule(manifest, shop.env.MILLRACE_PROJECT, partitions));
 
-      const worker = shop.start(['run', ...args], {
-        env: { NODE_OPTIONS: `--import=${RECORDER}` },
-      });
-      await shop.millrace('publish', 'transactions', 'a.csv');
-      await untilRows(shop, worker, 'ods.transactions', 1);
-      expect((await worker.stop()).code).toBe(0);
+        const env = { NODE_OPTIONS: `--import=${RECORDER}`, MILLRACE_PARTITIONS: `${partitions}` };
+        const workers = Array.from({ length: partitions }, () =>
+          shop.start(['run', ...args], { env }),
+        );
+        await shop.millrace('publish', 'transactions', 'a.csv');
+        await untilRows(shop, workers[0], 'ods.transactions', 1);
+        for (const worker of workers) expect((await worker.stop()).code).toBe(0);
 
-      const lines = new Set(readFileSync(shop.path('calls.jsonl'), 'utf8').trim().split('\n'));
-      const calls = [...lines].map((line) => callOf(JSON.parse(line)));
-      // Off Google Cloud a worker starts with `provision`, which here only looks things up.
-      const isProvision = ({ call, resource }) =>
-        ['getTopic', 'listSchemaRevisions'].includes(call) ||
-        (call === 'getSubscription' && resource.includes('transactions-output-sub'));
-      const refused = calls.filter((made) => {
-        const held = grants
-          .filter(({ resource }) => resource === made.resource || resource === 'project')
-          .flatMap(({ role }) => ROLES[role]);
-        return !isProvision(made) && !WORKER_CALLS[made.call]?.every((need) => held.includes(need));
-      });
-      expect(refused).toEqual([]);
-      expect(calls.map(({ call }) => call)).toEqual(
-        expect.arrayContaining(['pull', 'acknowledge', 'commit', 'run the query', ...expected]),
-      );
-    });
+        const lines = new Set(readFileSync(shop.path('calls.jsonl'), 'utf8').trim().split('\n'));
+        const calls = [...lines].map((line) => callOf(JSON.parse(line)));
+        // Off Google Cloud a worker starts with `provision`, which here only looks things up.
+        const isProvision = ({ call, resource }) =>
+          ['getTopic', 'listSchemaRevisions'].includes(call) ||
+          (call === 'getSubscription' && resource.includes('transactions-output-sub'));
+        const refused = calls.filter((made) => {
+          const held = grants
+            .filter(({ resource }) => resource === made.resource || resource === 'project')
+            .flatMap(({ role }) => ROLES[role]);
+          return (
+            !isProvision(made) && !WORKER_CALLS[made.call]?.every((need) => held.includes(need))
+          );
+        });
+        expect(refused).toEqual([]);
+        expect(calls.map(({ call }) => call)).toEqual(
+          expect.arrayContaining(['pull', 'acknowledge', 'commit', 'run the query', ...expected]),
+        );
+      },
+    );
   });
 });

@@ -5,10 +5,12 @@ import { firestoreIndexes } from '../../gcp/firestore/layout.js';
 import { desiredResources } from '../../gcp/pubsub/desired.js';
 import { schemaPathOf, splitPath } from '../../gcp/pubsub/names.js';
 import type { Plan } from '../../model/plan.js';
+import type { Resources } from '../../model/resources.js';
 import { COLLECTIONS } from '../../worker/collections.js';
 import { DEAD_LETTER_TABLE } from '../../worker/dead-letter-table.js';
 import { KEYS } from '../../worker/keys/key-documents.js';
 import { tableInNamespace } from '../../worker/namespace.js';
+import { partitionSource } from '../../worker/partitions/layout.js';
 import { qualifiedTablesIn } from '../../worker/sql-tables.js';
 import { splitTableName } from '../../worker/warehouse/names.js';
 import { tablesOf } from '../provisioning.js';
@@ -21,8 +23,8 @@ const ANY_PROJECT = '-';
 
 const idOf = (path: string): string => splitPath(path).id;
 
-function pubSubOf(plan: Plan, namespace: string | undefined): object {
-  const desired = desiredResources({ project: ANY_PROJECT }, plan, namespace);
+function pubSubOf(resources: Resources, namespace: string | undefined): object {
+  const desired = desiredResources({ project: ANY_PROJECT }, resources, namespace);
   const topics = desired.topics.map(({ path, schema, encoding, isOutput }) => {
     const id = idOf(schemaPathOf(path));
     const topic = {
@@ -49,6 +51,18 @@ function pubSubOf(plan: Plan, namespace: string | undefined): object {
     return [idOf(wanted.name), subscription] as const;
   });
   return { topics: Object.fromEntries(topics), subscriptions: Object.fromEntries(subscriptions) };
+}
+
+/** What one partition needs, with `{n}` wherever its number goes: that is where two partitions differ. */
+function eachPartitionOf({ name }: Plan, namespace: string | undefined): unknown {
+  const textOf = (partition: number): string => {
+    const sources = [partitionSource(name, partition)];
+    return JSON.stringify(pubSubOf({ sources, sinks: [], sideInputs: [] }, namespace));
+  };
+  const second = textOf(1);
+  return JSON.parse(
+    textOf(0).replaceAll('0', (zero, at: number) => (second[at] === zero ? zero : '{n}')),
+  );
 }
 
 function bigQueryOf(plan: Plan, namespace: string | undefined): object {
@@ -93,6 +107,7 @@ export function terraformManifest(plan: Plan, namespace?: string): string {
     namespace: namespace ?? null,
     parameters: Object.fromEntries(given.map(({ name, value }) => [name, String(value)])),
     ...pubSubOf(plan, namespace),
+    each_partition: eachPartitionOf(plan, namespace),
     ...bigQueryOf(plan, namespace),
     firestore: firestoreIndexes({ all: COLLECTIONS, marked: [KEYS] }),
   };

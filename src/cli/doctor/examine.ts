@@ -1,13 +1,22 @@
 import type { Plan } from '../../model/plan.js';
+import { readPartitionCount } from '../../worker/inspect.js';
 import { connectionFor, probeEmulators } from '../connection.js';
 import type { Globals } from '../globals.js';
 import { loadPlan } from '../loader/load.js';
 import type { Parameters } from '../options.js';
 import { withTarget } from '../target.js';
-import { allPass, type Section } from './checks.js';
+import { allPass, attempt, type Section } from './checks.js';
 import { checkLauncher, checkMachine } from './machine.js';
 import { checkPermissions } from './permissions.js';
 import { checkResources } from './resources.js';
+
+/** 1 if the state cannot be read, which the pipeline's own checks then explain. */
+async function partitionsOf(globals: Globals, { name }: Plan): Promise<number> {
+  const { ok, detail } = await withTarget(globals, (target) =>
+    attempt('Partitions', async () => String(await readPartitionCount(await target.store(name)))),
+  );
+  return ok ? Number(detail) : 1;
+}
 
 async function* checkCloud(
   globals: Globals,
@@ -16,7 +25,8 @@ async function* checkCloud(
 ): AsyncGenerator<Section, boolean> {
   const { findCredentials } = await import('./credentials.js');
   const { check, testPermissions } = await findCredentials(project);
-  const scope = { project, namespace: globals.namespace, plan };
+  const partitions = check.ok && plan ? await partitionsOf(globals, plan) : 1;
+  const scope = { project, namespace: globals.namespace, plan, partitions };
   const permissions = check.ok ? await checkPermissions(testPermissions, scope) : [];
   yield { title: `Project ${project}`, checks: [check, ...permissions] };
   return check.ok;

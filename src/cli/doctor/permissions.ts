@@ -2,6 +2,7 @@ import { resourcePath } from '../../gcp/pubsub/names.js';
 import type { Plan } from '../../model/plan.js';
 import { DEAD_LETTER_TABLE } from '../../worker/dead-letter-table.js';
 import { tableInNamespace } from '../../worker/namespace.js';
+import { withPartitions } from '../../worker/partitions/layout.js';
 import { attempt, type Check } from './checks.js';
 
 /** Calls a resource's testIamPermissions, and gives those that the caller holds. */
@@ -14,12 +15,19 @@ interface Need {
   readonly role: string;
 }
 
+interface Subject {
+  readonly project: string;
+  readonly namespace?: string;
+  readonly plan?: Plan;
+  readonly partitions?: number;
+}
+
 const PUBSUB = 'https://pubsub.googleapis.com/v1';
 const BIGQUERY = 'https://bigquery.googleapis.com/bigquery/v2';
 const PROJECTS = 'https://cloudresourcemanager.googleapis.com/v1';
 
 /** Each is asked of its own resource, since a careful owner grants it there and not on the project. */
-function needsOf(project: string, namespace: string | undefined, plan: Plan | undefined): Need[] {
+function needsOf({ project, namespace, plan, partitions = 1 }: Subject): Need[] {
   const at = `projects/${encodeURIComponent(project)}`;
   const table = (name: string): Need => {
     const [dataset = '', id = ''] = tableInNamespace(name, namespace).split('.');
@@ -59,21 +67,21 @@ function needsOf(project: string, namespace: string | undefined, plan: Plan | un
     },
   ];
   if (plan === undefined) return always;
+  const { sources } = withPartitions(plan, partitions);
   return [
     ...always,
-    ...plan.sources.map((source) => subscription(source.subscription)),
+    ...sources.map((source) => subscription(source.subscription)),
+    ...sources.filter(({ internal }) => internal).map((source) => topic(source.topic.name)),
     ...plan.sinks.map(({ to }) => (to.kind === 'table' ? table(to.name) : topic(to.name))),
     table(DEAD_LETTER_TABLE.name),
   ];
 }
 
 /** Whether the caller may do what a worker does. */
-export function checkPermissions(
-  test: TestPermissions,
-  { project, namespace, plan }: { project: string; namespace?: string; plan?: Plan },
-): Promise<Check[]> {
+export function checkPermissions(test: TestPermissions, subject: Subject): Promise<Check[]> {
+  const { project } = subject;
   return Promise.all(
-    needsOf(project, namespace, plan).map(({ name, url, permissions, role }) =>
+    needsOf(subject).map(({ name, url, permissions, role }) =>
       attempt(name, async () => {
         const held = await test(`${url}:testIamPermissions`, permissions);
         const missing = permissions.filter((permission) => !held.includes(permission));

@@ -5,7 +5,10 @@ const EVERY_MS = 60_000;
 /** So that the first line comes soon after a takeover. */
 const LOOK_EVERY_MS = 1000;
 
-/** The alert on a missing owner counts these lines, by their message. */
+/**
+ * The alerts on a missing owner count these lines, by their message. Each names the next partition
+ * in a ring, so a gap shows without the alert knowing how many there are.
+ */
 export function logHeartbeats(worker: Watched, pipeline: string, log: Log): void {
   let loggedAt = -Infinity;
   setInterval(() => {
@@ -14,8 +17,12 @@ export function logHeartbeats(worker: Watched, pipeline: string, log: Log): void
     if (figures === undefined) return;
     loggedAt = performance.now();
     const { counts, waitingRows, stuck, paused, watermark, at } = figures;
+    const { partition, partitions } = figures;
     log.info('Owner heartbeat', {
       pipeline,
+      partition,
+      partitions,
+      nextPartition: (partition + 1) % partitions,
       ...counts,
       waitingRows,
       watermarkDelayMs: watermark === undefined ? undefined : at - watermark,

@@ -25,7 +25,7 @@ function lagsWithin(histogram: Histogram, limitSeconds: number): number {
 }
 
 function ownerMetrics(figures: Figures): Metric[] {
-  const { sources, steps, journal, lagMs, usage, metrics } = figures;
+  const { sources, steps, journal, lagMs, usage, metrics, shuffle } = figures;
   const each = <T extends { name: string }>(
     label: string,
     items: readonly T[],
@@ -41,6 +41,8 @@ function ownerMetrics(figures: Figures): Metric[] {
   );
   // prettier-ignore
   return [
+    ['partition', 'The partition that this worker owns, from 0.', figures.partition],
+    ['partitions', 'How many partitions the pipeline has.', figures.partitions],
     ['stuck', '1 while the worker has work and makes no progress.', figures.stuck !== undefined],
     ['paused', '1 while intake is paused.', figures.paused !== undefined],
     ['commits_total', 'Commits to the journal.', figures.commits],
@@ -56,6 +58,12 @@ function ownerMetrics(figures: Figures): Metric[] {
     ['state_timers', 'Timers that are set.', each('step', steps, ({ state }) => state?.timers)],
     ['state_bytes', 'The size of all state.', each('step', steps, ({ state }) => state?.bytes)],
     ['store_operations_total', 'Operations that Firestore bills.', ['operation', Object.entries(usage ?? {})]],
+    ['shuffle_forwarded_total', 'Inputs passed on to the partition that takes them in.', shuffle?.forwarded],
+    ['shuffle_events_total', 'Events for later steps in other partitions.', shuffle?.events],
+    ['shuffle_records_total', 'The records that were left of those after folding.', shuffle?.records],
+    ['shuffle_messages_total', 'Messages sent to other partitions.', shuffle?.messages],
+    ['shuffle_bytes_total', 'The size of those messages.', shuffle?.bytes],
+    ['shuffle_unconfirmed_bytes', 'Sent, and not yet confirmed by the other partition.', shuffle?.unconfirmedBytes],
     // Gauges, since a handler may add a negative amount.
     ['user_counter', "The pipeline's own counters.", ['name', Object.entries(metrics.counters)]],
     ['user_observations_total', "Values in the pipeline's own distributions.", each('name', distributions, ({ count }) => count)],

@@ -22,6 +22,7 @@ module "pipeline" {
   project               = var.project
   region                = var.region
   image                 = var.image
+  partitions            = var.partitions
   notification_channels = var.notification_channels
   deletion_protection   = var.deletion_protection
 }

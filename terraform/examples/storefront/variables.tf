@@ -15,6 +15,12 @@ variable "image" {
   default     = null
 }
 
+variable "partitions" {
+  description = "How many partitions to run. To raise it, apply and then run `millrace rescale`. To lower it, rescale first."
+  type        = number
+  default     = 1
+}
+
 variable "notification_channels" {
   description = "Where alerts go, each as projects/PROJECT/notificationChannels/ID."
   type        = list(string)
