@@ -97,7 +97,7 @@ export function mountGraph({ graph, sideInputs }: Setup): (live: Live) => void {
     const others = [...figures.keys()].filter((name) => !drawn.has(name));
     const notes = [
       status?.startedAt &&
-        `Events into each step since the worker started, ${ago(status.startedAt)}.`,
+        `Events into each step since the ${status.partitions.length > 1 ? 'oldest ' : ''}worker started, ${ago(status.startedAt)}.`,
       sideInputs.length > 0 && `Side inputs: ${sideInputs.join(', ')}.`,
       others.length > 0 &&
         `The worker also has ${others.join(', ')}: it runs another build, or other parameters.`,
