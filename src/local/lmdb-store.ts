@@ -1,5 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { open, type RootDatabase } from 'lmdb';
 import { messageOf, MillraceError } from '../avro/errors.js';
 import { MARK_KINDS } from '../engine/protocol.js';
@@ -84,26 +85,29 @@ class LmdbStore implements DocumentStore {
 
   read: DocumentStore['read'] = async (collection, ids, only) => {
     this.#startReading(collection);
-    return ids.map((id) => {
+    const documents = ids.map((id) => {
       checkNames(id);
       return this.#document(collection, id, only);
     });
+    return inNextTurn(documents);
   };
 
   list: DocumentStore['list'] = async (collection, { after = '', limit, only }) => {
     this.#startReading(collection);
-    return this.#keysAfter(`d/${collection}/`, after, limit).map((id) =>
-      this.#listed(collection, id, only),
-    );
+    const ids = this.#keysAfter(`d/${collection}/`, after, limit);
+    return inNextTurn(ids.map((id) => this.#listed(collection, id, only)));
   };
 
   earliest: DocumentStore['earliest'] = async (collection, { group, mark, after, limit }) => {
     this.#startReading(collection, group);
     const start = after === undefined ? '' : `${sortableTime(after.time)}/${after.id}`;
-    return this.#keysAfter(`m/${collection}/${group}/${mark}/`, start, limit).map((key) => {
-      const [time = '', id = ''] = key.split('/');
-      return { ...this.#listed(collection, id), time: timeOf(time) };
-    });
+    const documents = this.#keysAfter(`m/${collection}/${group}/${mark}/`, start, limit).map(
+      (key) => {
+        const [time = '', id = ''] = key.split('/');
+        return { ...this.#listed(collection, id), time: timeOf(time) };
+      },
+    );
+    return inNextTurn(documents);
   };
 
   async commit(writes: readonly Write[]): Promise<Version[] | 'conflict'> {
@@ -208,6 +212,11 @@ class LmdbStore implements DocumentStore {
         `Restore the folder from a backup, or delete it to start afresh.`,
     );
   }
+}
+
+/** Reads never wait, so a long run of them, as at a start, would shut out heartbeats and signals. */
+function inNextTurn<T>(result: T): Promise<T> {
+  return nextTurn(result);
 }
 
 function conditionHolds(write: Write, old: DocumentRecord | undefined): boolean {

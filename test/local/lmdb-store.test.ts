@@ -127,3 +127,15 @@ describe('LMDB on disk', () => {
     fc.assert(sorts, { seed: 1, numRuns: 500 });
   });
 });
+
+it.each([
+  ['read', (store) => store.read('docs', ['a'])],
+  ['list', (store) => store.list('docs', { limit: 1 })],
+  ['earliest', (store) => store.earliest('docs', { group: 'g', mark: 'event', limit: 1 })],
+])('lets the event loop turn in each %s', async (_, call) => {
+  const store = openStore(freshFolder());
+  let hasTurned = false;
+  setImmediate(() => (hasTurned = true));
+  await call(store);
+  expect(hasTurned).toBe(true);
+});
