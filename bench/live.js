@@ -6,6 +6,8 @@ import { inScratchFolder, millrace, pathOf, printTable, verdict, whole } from '.
 
 /** Commits with no interval cost more, and only their lag is wanted, which a minute shows. */
 const EAGER_DURATION = '60s';
+/** 20 minutes' worth. With many users, most of the bill is write-back, which starts after five. */
+const MANY_USERS_MESSAGES = '480000';
 
 /** The variables that lead to the emulators, once they are ready. */
 async function environmentOf(emulators, envFile) {
@@ -85,7 +87,10 @@ export async function live({ duration }) {
 }
 
 export async function liveWithUsers(users, { duration }) {
-  const report = await measure([], ['--users', String(users), ...durationFlag(duration)]);
+  const report = await measure(
+    [],
+    ['--users', String(users), '--messages', MANY_USERS_MESSAGES, ...durationFlag(duration)],
+  );
   print(report, [
     lagRow('Lag over the bare hop', report, 'p50'),
     lagRow('Lag over the bare hop', report, 'p99'),

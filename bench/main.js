@@ -1,5 +1,5 @@
 // Runs the benchmarks and prints their tables. Progress goes to stderr.
-import { availableParallelism, cpus, totalmem } from 'node:os';
+import { availableParallelism, cpus, loadavg, totalmem } from 'node:os';
 import { Argument, InvalidArgumentError, program } from 'commander';
 import { live, liveWithUsers } from './live.js';
 import { benchmark, requireBuild, whole } from './support.js';
@@ -40,5 +40,10 @@ await benchmark(async () => {
   const machine = `${availableParallelism()} cores (${cpus()[0]?.model}), ${whole(totalmem() / 1e9)} GB`;
   console.log(`${machine}, Node ${process.versions.node}`);
   const parts = program.args.length > 0 ? program.args : Object.keys(PARTS);
+  if (loadavg()[0] > availableParallelism() / 2) {
+    console.log(
+      `The load average is already ${loadavg()[0].toFixed(1)}, which spoils speed and lag.`,
+    );
+  }
   for (const part of parts) await PARTS[part](program.opts());
 });

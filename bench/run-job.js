@@ -10,6 +10,8 @@ import { CountingWarehouse } from './counting-warehouse.js';
 
 /** The disorder that Flink's watermark allows for. */
 const MAX_DELAY_MS = 10_000;
+/** As often as Flink takes a checkpoint. */
+const COMMIT_INTERVAL_MS = 1000;
 
 const ignore = () => {};
 const log = { debug: ignore, info: ignore, warn: console.error, error: console.error };
@@ -32,7 +34,7 @@ export async function runJob({ pipeline, checksum: rule }, path, dataDir) {
   const worker = new Worker({
     plan,
     services: { store, warehouse, openFile, clock: systemClock, log },
-    settings: LOCAL_SETTINGS,
+    settings: { ...LOCAL_SETTINGS, commitIntervalMs: COMMIT_INTERVAL_MS },
     files: { inputs: [{ source: source.name, file }], keepOpen: false, maxDelayMs: MAX_DELAY_MS },
     onDeadLetter: ({ reason }) => (firstReason ??= reason),
   });
