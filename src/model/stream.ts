@@ -60,9 +60,12 @@ export class Stream<out T> {
     return new Stream(this.#join('merge', [this.#outlet, ...others.map((other) => other.#outlet)]));
   }
 
-  /** Ends the fused chain here, so that a failure further on does not undo the steps before. */
-  reshuffle(): Stream<T> {
-    return new Stream(this.#join('reshuffle', [this.#outlet]));
+  /**
+   * Ends the fused chain here, so that a failure further on does not undo the steps before. With several
+   * partitions it spreads the events evenly over them, addressed to this `name`.
+   */
+  reshuffle(name: string): Stream<T> {
+    return new Stream(this.#join('reshuffle', [this.#outlet], this.#outlet.graph.claim(name)));
   }
 
   /** Gives each event a key, for the steps that keep state. Any string is a key. */
@@ -148,11 +151,11 @@ export class Stream<out T> {
     return graph.add({ kind, name: graph.nameFor(kind), inputs, apply }, retractedBy);
   }
 
-  #join(kind: PlainStep['kind'], outlets: readonly Outlet[]): Outlet {
+  #join(kind: PlainStep['kind'], outlets: readonly Outlet[], name?: string): Outlet {
     const { graph } = this.#outlet;
     const retractedBy = outlets.find((outlet) => outlet.retractedBy)?.retractedBy;
     const inputs = graph.edgesOf(outlets);
-    return graph.add({ kind, name: graph.nameFor(kind), inputs }, retractedBy);
+    return graph.add({ kind, name: name ?? graph.nameFor(kind), inputs }, retractedBy);
   }
 }
 

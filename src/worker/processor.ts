@@ -141,6 +141,7 @@ export class Processor implements Loop {
     if (!this.rescaling) return;
     this.isComingToRest = true;
     intake.drain?.();
+    this.holdings.outbox.keepMailIn(this.holdings.committer.ring);
     this.holdings.committer.keepDraining();
   }
 
@@ -161,7 +162,15 @@ export class Processor implements Loop {
   private async takeInputs(most: number): Promise<void> {
     const { intake, watch } = this;
     if (!intake.hasInputs) return;
-    if (!watch.active) return this.process(intake.peek(most));
+    if (!watch.active) {
+      // Parcels are small, and each would else pay for a read of keys, or a round of calls, of its own.
+      for (let left = most; left > 0;) {
+        const chunk = intake.peek(left);
+        if (chunk) left -= this.push(chunk);
+        if (!chunk?.sent) break;
+      }
+      return void (await this.settle());
+    }
 
     const chunk = intake.peek(Math.min(most, WATCHED_BATCH));
     const [first] = chunk?.inputs ?? [];
@@ -174,16 +183,17 @@ export class Processor implements Loop {
     );
     names.length = count;
     if (!watch.isGuilty(names[0] ?? '')) {
-      return watch.during(names, () =>
-        this.process({ ...chunk, inputs: chunk.inputs.slice(0, count) }),
-      );
+      return watch.during(names, async () => {
+        this.push({ ...chunk, inputs: chunk.inputs.slice(0, count) });
+        await this.settle();
+      });
     }
     this.setAside(chunk, first, CRASH_REASON);
     intake.consume(1);
   }
 
-  private async process(chunk: Chunk | undefined): Promise<void> {
-    if (!chunk) return;
+  /** Gives the engine what it takes of the chunk, and returns how much that is. */
+  private push(chunk: Chunk): number {
     const { runner, gates } = this.holdings;
     const { source, inputs, sent } = chunk;
     const gate = gates.get(source);
@@ -199,7 +209,7 @@ export class Processor implements Loop {
     this.spent.ms += this.context.clock.now() - startedAt;
     this.spent.inputs += taken;
     this.intake.consume(taken);
-    await this.settle();
+    return taken;
   }
 
   /** Returns how many it took. */

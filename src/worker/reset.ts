@@ -1,12 +1,14 @@
 import type { Context } from './context.js';
 import { noCounts } from './counts.js';
-import { ID_BLOCKS } from './ids/id-blocks.js';
+import { BLOCKS_AT_ONCE, ID_BLOCKS } from './ids/id-blocks.js';
 import { FILES } from './intake/file-progress.js';
+import { Batch } from './journal/batch.js';
 import type { Committer } from './journal/committer.js';
 import { KEY_PARTS, KEYS } from './keys/key-documents.js';
 import { type Manifest, manifestWrite, readManifest } from './manifest.js';
 import type { Claim } from './ownership.js';
 import { pagesOf } from './pages.js';
+import { valueBytes } from './ports/document-rules.js';
 import { replayJournal } from './recovery.js';
 import { Scope } from './scope.js';
 import type { Services } from './services.js';
@@ -21,9 +23,21 @@ export async function resetState(services: Services, settings: Settings): Promis
   const manifest = await readManifest({ ...services, scope: new Scope(services.clock) });
   if (!manifest) return;
   await aloneWithState(services, settings, manifest.pipeline, async (context, claim, committer) => {
-    await deliverWaitingRows(context, claim, committer);
+    await abandonJournal(context, claim, committer);
     await wipe(context, claim, committer);
   });
+}
+
+/** The first half of a reset. From then on no worker starts until the second is done. */
+export async function abandonJournal(
+  context: Context,
+  claim: Claim,
+  committer: Committer,
+): Promise<void> {
+  await deliverWaitingRows(context, claim, committer);
+  Object.assign(claim.control, { unfinished: { kind: 'reset' }, progress: undefined });
+  committer.serve([]);
+  await committer.save();
 }
 
 /** Their inputs have been acknowledged, and the next seeding counts on finding them in the tables. */
@@ -42,18 +56,24 @@ async function deliverWaitingRows(
 
 async function wipe(context: Context, claim: Claim, committer: Committer): Promise<void> {
   const { control } = claim;
-  control.unfinished = { kind: 'reset' };
-  committer.serve([]);
-  await committer.save();
   for (const collection of [KEYS, KEY_PARTS, ID_BLOCKS, FILES]) {
-    for await (const page of pagesOf(context, collection, { only: ['format'] })) {
-      await committer.saveWith(() => page.map(({ id }) => ({ collection, id, op: 'delete' })));
+    const limit = collection === KEYS || collection === FILES ? undefined : BLOCKS_AT_ONCE;
+    for await (const page of pagesOf(context, collection, { limit })) {
+      // Firestore counts a deleted document's size against the commit's limit.
+      for (const left = [...page]; left.length > 0;) {
+        const batch = new Batch('', Infinity);
+        const fitting = left.findIndex(
+          ({ id, fields }) => !batch.offer([{ collection, id, op: 'delete' }], valueBytes(fields)),
+        );
+        left.splice(0, fitting < 0 ? left.length : fitting);
+        await committer.saveWith(() => batch.writes);
+      }
     }
   }
   await committer.blankFreedSlots();
   const manifest: Manifest = { ...claim.manifest, state: undefined, steps: [], sources: [] };
   await committer.saveWith(() => {
-    Object.assign(control, { unfinished: undefined, paused: undefined, progress: undefined });
+    Object.assign(control, { unfinished: undefined, paused: undefined });
     Object.assign(control, { live: false, guardedBlocks: [], inherited: undefined });
     control.suspicions = { inProgress: [], strikes: [] };
     return [manifestWrite(manifest)];

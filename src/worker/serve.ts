@@ -4,6 +4,7 @@ import type { Tally } from './counts.js';
 import { CrashWatch } from './crash-watch.js';
 import type { Figures } from './figures.js';
 import { Gauges } from './gauges.js';
+import { sweepOldBlocks } from './ids/bequest.js';
 import { seedIds, sourcesOfNewFiles } from './ids/id-seeds.js';
 import { FileIntake, type FileRun } from './intake/file-intake.js';
 import type { Intake } from './intake/intake.js';
@@ -59,7 +60,7 @@ export async function serve(
   await shutdown.phase(scope, STOP_BY_MS.delivery, (delivery) =>
     delivery.until(() => committer.idle && holdings.outbox.delivered),
   );
-  holdings.outbox.keepsMail = true;
+  holdings.outbox.keepMailIn(committer.ring);
   await shutdown.phase(scope, STOP_BY_MS.writeBack, (writeBack) => committer.drain(writeBack));
 }
 
@@ -93,7 +94,10 @@ async function withIntake(
       await shuffle?.subscribe(mayBorrow);
       await live.subscribe(sources, frontiers, {
         mayBorrow,
-        expectRepeat: () => ids.guardNewest(),
+        expectRepeat() {
+          ids.guardNewest();
+          shuffle?.expectRepeat();
+        },
       });
     });
     const mayEnd = (): boolean => job.standsIn && !job.attending;
@@ -167,6 +171,12 @@ async function process(
   if (control.progress?.shuffle?.stoppedAt !== undefined) comeToRest();
   if (!files || job.standsIn) scope.spawn(() => followRescale(context, holdings, comeToRest));
   const { partition, layout } = control;
+  if (partition === 0) scope.spawn(() => sweepOldBlocks(context, control, committer));
+  if (layout.returnTo !== undefined && !files) {
+    const advice =
+      'A command has gathered the state in one partition. If it was cut off, run "millrace rescale"';
+    log.warn(advice, { partitions: layout.returnTo });
+  }
   const place = layout.partitions > 1 && { partition, partitions: layout.partitions };
   log[files ? 'debug' : 'info']('Running', { pipeline: plan.name, ...place });
   if (processor.wasClosing) await processor.closeWindows();

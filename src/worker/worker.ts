@@ -11,6 +11,7 @@ import { checkWhole, type Control, readPartitions } from './journal/control.js';
 import { nextManifest, readManifest } from './manifest.js';
 import { type Applicant, awaitOwnership } from './ownership.js';
 import { checkAlone } from './partitions/layout.js';
+import { checkRoutes } from './partitions/routes.js';
 import { Finished, Scope } from './scope.js';
 import { type Job, serve } from './serve.js';
 import type { Services } from './services.js';
@@ -168,6 +169,7 @@ export class Worker {
   private checkState(control: Control): void {
     const { plan, files } = this.job;
     checkWhole(control, plan.name);
+    checkRoutes(control.layout, plan);
     if (control.live && files && !files.keepOpen) {
       throw new MillraceError(
         `A live stream has used the state of "${plan.name}", and the end of a file would close its ` +

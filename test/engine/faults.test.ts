@@ -199,7 +199,7 @@ describe('a handler that fails', () => {
         'fused',
       );
       note(
-        events.reshuffle().map(({ n }) => BigInt(n * 2) > 0),
+        events.reshuffle('spread').map(({ n }) => BigInt(n * 2) > 0),
         'apart',
       );
       return events.map(({ n }) => Number(BigInt(n * 4)));
@@ -208,7 +208,7 @@ describe('a handler that fails', () => {
     expect([notes(run), notes(run, 'fused'), notes(run, 'apart')]).toEqual([[1], [0.25], []]);
     expect(run.deadLetters()).toMatchObject([
       { entry: 'in' },
-      { entry: 'reshuffle#1', payload: '{"n":0.25}' },
+      { entry: 'spread', payload: '{"n":0.25}' },
     ]);
   });
 

@@ -69,7 +69,7 @@ describe('merge', () => {
           output: typed<string>(),
           onEvent: ({ n }, { emit }) => emit(mark + n),
         });
-      return marked('a').merge(marked('b')).reshuffle();
+      return marked('a').merge(marked('b')).reshuffle('spread');
     });
     expect(notes(run.send('in', { n: 1 }, { n: 2 }))).toEqual(['a1', 'b1', 'a2', 'b2']);
   });

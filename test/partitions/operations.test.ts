@@ -4,7 +4,7 @@ import { letterFromRows } from '../../src/worker/dead-letter-table.js';
 import { listKeys, readKeyState } from '../../src/worker/inspect.js';
 import { awaitDelivery, withOwner } from '../../src/worker/operations/remote.js';
 import { inOnePartition } from '../../src/worker/partitions/gather.js';
-import { resetState } from '../../src/worker/reset.js';
+import { resetPartitions } from '../../src/worker/partitions/reset.js';
 import { exportState } from '../../src/worker/state/export.js';
 import { importState } from '../../src/worker/state/import.js';
 import { Worker } from '../../src/worker/worker.js';
@@ -108,13 +108,12 @@ describe.each(['running workers', 'no worker'])('with %s', (who) => {
     const job = await shop();
     const { world, store } = job.cloud;
     if (who === 'no worker') await job.stopWorkers();
-    const alone = <T>(work: (remote) => Promise<T>, options?) => {
+    const alone = <T>(work: (remote) => Promise<T>) => {
       const remote = remoteOf(job);
-      return world.settle(inOnePartition(remote, () => work(remote), options));
+      return world.settle(inOnePartition(remote, () => work(remote)));
     };
     const lines = await alone(() => all(exportState(store)));
-    const reset = () =>
-      alone(({ services, settings }) => resetState(services, settings), { unattended: true });
+    const reset = () => world.settle(resetPartitions(remoteOf(job)));
     if (who === 'running workers') {
       await job.pass(A_WHILE);
       await expect(reset()).rejects.toThrow('A worker is running');
@@ -167,4 +166,19 @@ it('stops all intake when one partition meets a bad deploy', async () => {
   expect(job.ownerOf(1).worker.figures()!.paused).toMatch(/became dead letters/);
   expect(job.ownerOf(0).worker.figures()!.heldBackBy).toBe('partition 1, which is paused');
   expect([job.letters().length, job.cloud.pubsub.unacknowledged]).toEqual([1200, 300]);
+});
+
+it('resets with a build that does not fit only when told to drop the shuffle', async () => {
+  const job = await shop();
+  await job.stopWorkers();
+  const renamed = totalsLike({ step: 'renamed' });
+  const reset = (drop) =>
+    job.cloud.world.settle(resetPartitions({ ...remoteOf(job), plan: planOf(renamed) }, drop));
+  await expect(reset(false)).rejects.toThrow('--drop-shuffle');
+  await reset(true);
+
+  job.startWorkers(3, renamed);
+  job.buy(...each(2, 'second'));
+  await job.pass(A_WHILE);
+  expect([job.partitions(), job.totals().slice(3)]).toEqual([3, times(3, () => [1, 2])]);
 });

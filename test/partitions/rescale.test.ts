@@ -1,8 +1,9 @@
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import sessions from '../../pipelines/sessions.js';
 import transactions from '../../pipelines/transactions.js';
 import { planOf } from '../../src/model/plan.js';
 import { readHeartbeats } from '../../src/worker/inspect.js';
+import { requestWrite } from '../../src/worker/partitions/request.js';
 import { rescale, startWithPartitions } from '../../src/worker/partitions/rescale.js';
 import { settingsWith } from '../simulator/cloud.js';
 import { A_WHILE, MINUTE, purchase, remoteOf, SECOND, view } from '../worker/support.js';
@@ -105,4 +106,72 @@ it('gives a first number of partitions only to a pipeline that has no state', as
   await job.pass(5 * SECOND);
   await job.stopWorkers();
   expect([await start(2), job.partitions()]).toEqual([3, 3]);
+});
+
+it('keeps mail through a rescale that is cut off, in case Pub/Sub forgets it', async () => {
+  const job = await deploySplit(transactions, 2);
+  job.startWorkers(1);
+  job.buy(...round(0));
+  await job.pass(5 * SECOND);
+  const remote = remoteOf(job);
+  const request = {
+    from: (await readHeartbeats(job.cloud.store)).generation,
+    to: { partitions: 3, routes: [] },
+  };
+  await job.cloud.world.settle(remote.services.store.commit([requestWrite(request, undefined)]));
+  await job.pass(A_WHILE);
+  await job.stopWorkers();
+  for (const backlog of job.cloud.pubsub.backlogs.values()) backlog.waiting.clear();
+
+  await job.rescaleTo(3);
+  expect(job.totals()).toEqual(countsUpTo(1));
+});
+
+it('lands while eight owners beat and the store is slow', async () => {
+  const job = await deploySplit(transactions, 8, { takeoverMs: 6000 });
+  job.startWorkers();
+  await job.pass(5 * SECOND);
+  job.cloud.fateOf = ({ service }) => (service === 'store' ? 'slow' : 'fine');
+  await job.cloud.world.settle(rescale(remoteOf(job), 2), 2 * MINUTE);
+  expect(job.partitions()).toBe(2);
+});
+
+describe('with ids at their cap, one whose acknowledgement failed', () => {
+  const limits = { idsPerBlock: 16, minIds: 0, maxIds: 512, heldMessages: 10 };
+
+  it.each([
+    ['is guarded through a rescale', 1, 2],
+    ['is guarded in the partition that it was forwarded to', 2, 2],
+  ])('%s', async (_, before, after) => {
+    const job = await deploySplit(totalsLike(), before, { limits });
+    const { cloud } = job;
+    job.startWorkers(2);
+    await job.pass(A_WHILE);
+    cloud.fateOf = ({ method }) => (method === 'acknowledge' ? 'refused' : 'fine');
+    job.buy(...times(8, (n) => purchase(`u${n}`, 1)));
+    await job.pass(3 * SECOND);
+    cloud.fateOf = () => 'fine';
+    cloud.pubsub.order = 'newest first';
+    await job.rescaleTo(after);
+    job.buy(...times(2000, (n) => purchase(`u${n % 50}`, 1)));
+    await job.pass(2 * MINUTE);
+    expect([cloud.pubsub.unacknowledged, job.totals().length]).toEqual([0, 2008]);
+  });
+});
+
+it('deletes the blocks of ids that no partition has inherited', async () => {
+  const limits = { idsPerBlock: 2, minIds: 0, heldMessages: 2 };
+  const job = await deploySplit(totalsLike(), 1, { limits, dedupeMs: A_WHILE });
+  const blocks = () => [...job.cloud.store.documents('ids').keys()];
+  job.startWorkers(2);
+  job.buy(...round(0));
+  await job.pass(5 * SECOND);
+  await job.rescaleTo(2);
+  const first = blocks();
+  job.buy(...round(1));
+  await job.pass(2 * MINUTE);
+  expect(blocks()).toEqual(expect.arrayContaining(first));
+  await job.rescaleTo(1);
+  await job.pass(5 * SECOND);
+  expect([first.length, blocks().filter((id) => first.includes(id))]).toEqual([6, []]);
 });

@@ -354,3 +354,52 @@ describe('a partitioned side input', () => {
     ]);
   });
 });
+
+it('keeps up with one busy key whose events wait for calls', async () => {
+  const build = (clock) =>
+    m.pipeline('calls', (p) =>
+      readViews(p)
+        .keyBy((event) => event.uid)
+        .process('pass', { onEvent: (event, { emit }) => emit({ page: event.uid, views: 1 }) })
+        .mapAsync('call', (row) => clock.sleep(200).then(() => row), { concurrency: 100 })
+        .write('rows', m.table('site.views', Views)),
+    );
+  const clock = { sleep: (ms) => job.cloud.world.sleep(ms) };
+  const job = await deploySplit(build(clock), 2);
+  job.startWorkers();
+  for (let n = 0; n < 1000; n++) {
+    job.visit({ uid: 'busy', event_ts: job.cloud.world.now });
+    await job.pass(20);
+  }
+  await job.pass(2 * SECOND);
+  expect(job.cloud.warehouse.rows('site.views')).toHaveLength(1000);
+});
+
+it("sends an input's payload once, however many events it leads to", async () => {
+  const job = await deploySplit(
+    m.pipeline('items', (p) =>
+      readViews(p)
+        .flatMap(() => times(200, String))
+        .keyBy((item) => item)
+        .process('pass', {
+          onEvent: (page, { emit, message }) => emit({ page, views: message!.text.length }),
+        })
+        .write('rows', m.table('site.views', Views)),
+    ),
+    2,
+  );
+  job.startWorkers();
+  const event = view('u', '10:00', { page: 'x'.repeat(30_000) });
+  job.visit(event);
+  await job.pass(5 * SECOND);
+  const lengths = job.cloud.warehouse.rows('site.views').map(({ views }) => views);
+  expect(lengths).toEqual(times(200, () => JSON.stringify(event).length));
+  for (const { worker } of job.workers)
+    expect(worker.figures()!.shuffle!.bytes).toBeLessThan(100_000);
+});
+
+it('refuses a build that lacks the field by which inputs go', async () => {
+  const job = await deploySplit(sessions, 2);
+  const renamed = m.pipeline('sessions', (p) => p.read('events', m.topic('events-input', Views)));
+  await expect(job.cloud.finish(job.start(renamed))).rejects.toThrow('by the field "uid"');
+});

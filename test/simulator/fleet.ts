@@ -1,5 +1,4 @@
-import { inOnePartition } from '../../src/worker/partitions/gather.js';
-import { resetState } from '../../src/worker/reset.js';
+import { resetPartitions } from '../../src/worker/partitions/reset.js';
 import type { FileRun } from '../../src/worker/worker.js';
 import { type Cloud, type Running, settingsWith, type SomeSettings } from './cloud.js';
 import type { Machine } from './machine.js';
@@ -117,7 +116,7 @@ export class Fleet {
       settingsWith(this.scenario.settings),
     ];
     const remote = { plan: this.workload.planFor(machine), services, settings };
-    inOnePartition(remote, () => resetState(services, settings), { unattended: true }).then(
+    resetPartitions(remote).then(
       () => (this.resetter = undefined),
       (error) => {
         if (!/A worker is running|half reset/.test(error.message)) this.failure ??= error;

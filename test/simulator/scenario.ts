@@ -82,7 +82,12 @@ export function scenarioOf(random: Random, partitioned: boolean) {
     random.chance(0.08) ? random.between(4, MOST_PARTITIONS) : random.pick([1, 2, 2, 2, 3]);
   const partitions = count();
   const rescales = resetting && partitions > 1 ? 0 : random.pick([partitions > 1 ? 0 : 1, 1, 2, 3]);
-  const limits = { ...settings.limits, shuffleBytes: tiny(random.between(1, 60_000), 32_000_000) };
+  const limits = {
+    ...settings.limits,
+    shuffleBytes: tiny(random.between(1, 60_000), 32_000_000),
+    // Mail is cut to this size too, and any less only makes more pieces of each word.
+    appendBytes: Math.max(settings.limits.appendBytes, 150),
+  };
   return {
     ...scenario,
     settings: { ...settings, limits },

@@ -22,7 +22,10 @@ export function addTransferCommands(state: Command): void {
   state
     .command('export')
     .summary('write all state and seen ids to a file')
-    .description('Write all state and seen ids, as of one commit. It works while a worker runs.')
+    .description(
+      'Write all state and seen ids, as of one commit. It works while a worker runs. ' +
+        'Several partitions are rescaled to one meanwhile, and back afterwards.',
+    )
     .addArgument(pipelineArgument())
     .argument('[file]', 'gzipped if it ends in .gz; by default, standard output')
     .addOption(parameterOption())

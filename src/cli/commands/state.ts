@@ -33,6 +33,10 @@ export function stateCommand(program: Command): void {
     .description("drop all of a pipeline's state, and none of its tables")
     .addArgument(pipelineArgument())
     .option('--yes', 'confirm it, since it cannot be undone')
+    .option(
+      '--drop-shuffle',
+      'lose events on their way between partitions, rather than count them first',
+    )
     .addOption(parameterOption())
     .addHelpText('after', examples(RESET_EXAMPLE))
     .action(reset);
@@ -50,7 +54,7 @@ async function get(pipeline: string, key: string, _: unknown, command: Command):
 
 async function reset(
   pipeline: string,
-  { yes, param }: { yes?: boolean; param?: Parameters },
+  { yes, dropShuffle, param }: { yes?: boolean; dropShuffle?: boolean; param?: Parameters },
   command: Command,
 ): Promise<void> {
   const globals = globalsOf(command);
@@ -60,15 +64,10 @@ async function reset(
       `This drops all state of ${plan.name} on ${globals.target}, and cannot be undone. Add --yes to go ahead.`,
     );
   }
-  const [{ resetState }, { inOnePartition }, { withRemote }] = await Promise.all([
-    import('../../worker/reset.js'),
-    import('../../worker/partitions/gather.js'),
+  const [{ resetPartitions }, { withRemote }] = await Promise.all([
+    import('../../worker/partitions/reset.js'),
     import('../operations/owner.js'),
   ]);
-  await withRemote(globals, plan, (remote) =>
-    inOnePartition(remote, () => resetState(remote.services, remote.settings), {
-      unattended: true,
-    }),
-  );
+  await withRemote(globals, plan, (remote) => resetPartitions(remote, dropShuffle));
   print(`Dropped the state of ${plan.name}. Its tables keep their rows.`);
 }

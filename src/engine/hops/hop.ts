@@ -20,7 +20,7 @@ interface Cargo {
   readonly records: string[];
   events: number;
   elements: number;
-  lastTurn: number;
+  last?: Element;
 }
 
 /** Stands before a step when there are several partitions, and sends each element to the right one. */
@@ -106,25 +106,25 @@ export class Hop implements Stage, Leader {
 
   #pack(to: number, element: Element): void {
     const { chain, step } = this;
+    const cargo = this.#cargoFor(to);
+    const before = cargo.last?.turn === element.turn ? cargo.last : undefined;
     let line: string;
     try {
-      line = lineOf(element);
+      line = lineOf(element, before?.origin);
     } catch (thrown) {
       const reason = `The event cannot be sent to another partition. ${reasonOf(thrown)}`;
       return chain.setAside(element, { entry: step, step, kind: 'error', reason });
     }
-    const cargo = this.#cargoFor(to);
     const { records } = cargo;
-    records.push(cargo.lastTurn === element.turn ? `${records.pop()}\n${line}` : line);
-    cargo.lastTurn = element.turn;
+    records.push(before ? `${records.pop()}\n${line}` : line);
+    cargo.last = element;
     cargo.elements++;
     chain.pendingBytes += line.length;
   }
 
   #cargoFor(to: number): Cargo {
     let cargo = this.#cargo.get(to);
-    if (!cargo)
-      this.#cargo.set(to, (cargo = { records: [], events: 0, elements: 0, lastTurn: -1 }));
+    if (!cargo) this.#cargo.set(to, (cargo = { records: [], events: 0, elements: 0 }));
     return cargo;
   }
 }

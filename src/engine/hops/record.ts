@@ -1,4 +1,4 @@
-import type { Element } from '../element.js';
+import type { Element, Origin } from '../element.js';
 import type { Input } from '../input.js';
 import { type PackedElement, packElement, unpackElement } from '../packed-element.js';
 import { dataFromText, dataToText } from '../plain-data.js';
@@ -12,20 +12,27 @@ type Line = readonly [
   time: number,
   port: number,
   cause: Element['cause'] | null,
-  payload: Input['payload'] | null,
+  /** True for the input of the line before, which may be large and have led to thousands. */
+  payload: Input['payload'] | null | true,
 ];
 
-/** Throws unless the element's value is plain data. */
-export function lineOf(element: Element): string {
+/** Throws unless the element's value is plain data. `before` is the input of the record's last line. */
+export function lineOf(element: Element, before: Origin | undefined): string {
   const { key, time, port, cause = null, origin } = element;
-  const payload = origin?.input.payload ?? null;
-  return dataToText([packElement(element), key, time, port, cause, payload] satisfies Line);
+  const isSame = origin !== undefined && origin === before;
+  const packed = packElement(isSame ? { ...element, origin: undefined } : element);
+  const payload = isSame || (origin?.input.payload ?? null);
+  return dataToText([packed, key, time, port, cause, payload] satisfies Line);
 }
 
 export function elementsIn(record: string, turn: number): Element[] {
+  let origin: Origin | undefined;
   return record.split('\n').map((line) => {
-    const [element, key, time, port, cause, payload] = dataFromText(line) as Line;
+    const [packed, key, time, port, cause, payload] = dataFromText(line) as Line;
     const place = { key, time, port, turn, cause: cause ?? undefined };
-    return unpackElement(element, payload ?? '', place);
+    if (payload === true) return { ...unpackElement(packed, '', place), origin };
+    const element = unpackElement(packed, payload ?? '', place);
+    ({ origin } = element);
+    return element;
   });
 }

@@ -7,7 +7,8 @@ import { bytesField, checkFormat, FORMAT, numberField, parseBody } from '../stor
 export const ID_BLOCKS = 'ids';
 /** Lists the blocks from before the last rescale, oldest first. */
 const INHERITANCE: Address = { collection: CONTROLS, id: 'inherited-ids' };
-const BLOCKS_PER_READ = 16;
+/** To read, and to delete: Firestore counts a deleted document's size against a commit's 10 MiB. */
+export const BLOCKS_AT_ONCE = 16;
 
 export interface StoredBlock {
   /** Its first id is number `number * idsPerBlock`. */
@@ -51,7 +52,7 @@ export async function* storedBlocks(
   { partition, inherited }: Control,
 ): AsyncGenerator<StoredBlock> {
   for (const older = await inheritedBlocks(context, inherited); older.length > 0;) {
-    const some = older.splice(0, BLOCKS_PER_READ);
+    const some = older.splice(0, BLOCKS_AT_ONCE);
     const ids = some.map(({ id }) => id);
     const documents = await persist(context, 'The state store', () =>
       context.store.read(ID_BLOCKS, ids),
@@ -64,7 +65,7 @@ export async function* storedBlocks(
   }
   const prefix = `p${partition}-`;
   const after = inherited ? blockAddress(partition, inherited.end - 1).id : prefix;
-  for await (const page of pagesOf(context, ID_BLOCKS, { limit: BLOCKS_PER_READ, after })) {
+  for await (const page of pagesOf(context, ID_BLOCKS, { limit: BLOCKS_AT_ONCE, after })) {
     const own = page.filter(({ id }) => id.startsWith(prefix));
     yield* own.map(blockIn);
     if (own.length < page.length) return;

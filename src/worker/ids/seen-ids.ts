@@ -94,10 +94,17 @@ export class SeenIds implements Holder {
     };
   }
 
-  /** Keeps the newest ids even past the cap: their messages may come again, behind any backlog. */
-  guardNewest(): void {
+  /** The number that the next id gets. */
+  get count(): number {
+    return this.added;
+  }
+
+  /** Keeps the newest ids before `end` even past the cap: their messages may come again, behind any backlog. */
+  guardNewest(end = this.added): void {
     const { heldMessages, maxIds } = this.context.settings.limits;
-    const newest = this.blocksFrom(this.added - 2 * heldMessages).map(({ number }) => number);
+    const newest = this.blocksFrom(end - 2 * heldMessages)
+      .filter((block) => this.firstOf(block) < end)
+      .map(({ number }) => number);
     const guarded = [...new Set([...this.control.guardedBlocks, ...newest])];
     this.control.guardedBlocks = guarded.slice(0, maxIds / this.control.idsPerBlock / 2);
   }
@@ -119,10 +126,10 @@ export class SeenIds implements Holder {
       }
       blocks.splice(at, 1);
       this.index.remove(block);
-      const { from = 0, end = 0 } = control.inherited ?? {};
+      const { inherited } = control;
       // Other partitions may still need an inherited block.
-      if (block.number >= end) this.forgotten.push(block);
-      else control.inherited = { from: at === 0 ? block.number + 1 : from, end };
+      if (!inherited || block.number >= inherited.end) this.forgotten.push(block);
+      else if (at === 0) control.inherited = { ...inherited, from: block.number + 1 };
       control.guardedBlocks = control.guardedBlocks.filter((number) => number !== block.number);
     }
   }
@@ -150,7 +157,13 @@ export class SeenIds implements Holder {
       });
     }
     for (const block of this.forgotten) {
-      if (!batch.offer([{ ...blockAddress(partition, block.number), op: 'delete' }], 0)) return;
+      if (
+        !batch.offer(
+          [{ ...blockAddress(partition, block.number), op: 'delete' }],
+          block.stored * ID_BYTES,
+        )
+      )
+        return;
       batch.whenLanded(() => this.forgotten.shift());
     }
   }

@@ -37,7 +37,7 @@ export class Feed {
   ) {
     this.watermark = new SourceWatermark(source, subscription.leaseMs, frontier);
     this.loans = new Loans(context, subscription, {
-      mayBorrow: () => borrower.mayBorrow(),
+      ...borrower,
       expectRepeat: () => {
         this.watermark.expectRedelivery(context.clock.now());
         borrower.expectRepeat();

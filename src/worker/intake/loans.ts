@@ -15,6 +15,8 @@ export interface Borrower {
   mayBorrow(): boolean;
   /** A committed message may well be delivered again. */
   expectRepeat(): void;
+  /** Whether it can do nothing with what it holds, and so must have more whatever the bounds. */
+  isStarved?(): boolean;
 }
 
 /** The messages that a subscription has lent and that are not yet acknowledged. */
@@ -36,8 +38,9 @@ export class Loans {
   /** How many more messages may be taken. */
   get room(): number {
     const { heldMessages, heldBytes } = this.context.settings.limits;
-    if (this.bytes >= heldBytes || !this.borrower.mayBorrow()) return 0;
-    return Math.max(heldMessages - this.held.size, 0);
+    if (!this.borrower.mayBorrow()) return 0;
+    const room = this.bytes >= heldBytes ? 0 : Math.max(heldMessages - this.held.size, 0);
+    return room === 0 && this.borrower.isStarved?.() ? Infinity : room;
   }
 
   add(deliveries: readonly Delivery[]): void {

@@ -70,7 +70,7 @@ export interface Control {
   /** Blocks with ids of messages that Pub/Sub may yet deliver again. */
   guardedBlocks: readonly number[];
   /** The numbers that the blocks from before the last rescale go by, as far as they are still needed. */
-  inherited?: { readonly from: number; readonly end: number };
+  inherited?: { readonly from: number; readonly end: number; readonly swept?: true };
   suspicions: Suspicions;
 }
 

@@ -20,6 +20,15 @@ export function blankingWrite({ token }: Batch, ring: RingAddress, position: num
   return { ...slotAddress(ring, position), op: 'set', fields: { position, token } };
 }
 
+function controlFields({ token }: Batch, control: Control): Fields {
+  return { format: FORMAT, body: JSON.stringify(control), token };
+}
+
+/** With no condition of its own, so its batch needs one on that journal's next slot. It drops the figures. */
+export function controlReplacement(batch: Batch, control: Control): Write {
+  return { ...controlAddress(control.partition), op: 'set', fields: controlFields(batch, control) };
+}
+
 /**
  * Writes the control document and the slots, each on condition of the version last seen there. A
  * takeover changes both the control document and the next slot, and every batch writes one of the
@@ -60,8 +69,8 @@ export class Fence {
   }
 
   /** Without `figures`, the last ones stay. */
-  controlWrite({ token }: Batch, control: Control, figures?: string): Write {
-    const fields = { format: FORMAT, body: JSON.stringify(control), token };
+  controlWrite(batch: Batch, control: Control, figures?: string): Write {
+    const fields = controlFields(batch, control);
     return this.conditional(
       controlAddress(this.ring.partition),
       figures === undefined ? fields : { ...fields, figures },

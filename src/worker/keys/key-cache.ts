@@ -251,6 +251,7 @@ export class KeyCache implements Holder {
     // No entry is carried while this batch is in flight, so the image is still what was written.
     batch.whenLanded(() => {
       image.storedParts = parts;
+      image.storedBytes = image.bytes;
       step.dirty.delete(cached);
       this.clean.add(cached);
       this.dirty.keys--;

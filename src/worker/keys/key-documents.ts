@@ -83,7 +83,12 @@ export function keyWrites(
   });
   // Firestore's form of a JSON value is a few times the size of its text.
   const readableBytes = 4 * (JSON.stringify(readable)?.length ?? 0);
-  return { writes, bytes: data.length + 3 * shown.key.length + readableBytes, parts };
+  const deletedBytes = parts < image.storedParts ? Math.max(image.storedBytes - data.length, 0) : 0;
+  return {
+    writes,
+    bytes: data.length + deletedBytes + 3 * shown.key.length + readableBytes,
+    parts,
+  };
 }
 
 /** All that is left of an erased key. Its id is a hash, and it holds nothing. */
@@ -166,6 +171,7 @@ export async function imageFrom(context: StoreContext, first: StoredDocument): P
   image.marks = from.marks();
   image.position = position;
   image.storedParts = parts;
+  image.storedBytes = data.length;
   image.asOf = numberField(first, 'asOf');
   from.list(() => image.put(from.text(), holdBytes(from.bytes())));
   return image;

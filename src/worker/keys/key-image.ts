@@ -27,6 +27,8 @@ export class KeyImage {
   position = -1;
   /** How many documents hold it now. */
   storedParts = 0;
+  /** Their size, which Firestore counts against the commit that deletes them. */
+  storedBytes = 0;
   /** When its document was written, where it was read from one. */
   asOf: number | undefined;
   /** Whether its document is only the mark that an erased key leaves. */

@@ -6,6 +6,7 @@ import type { Batch } from '../journal/batch.js';
 import type { Holder } from '../journal/committer.js';
 import type { Control } from '../journal/control.js';
 import { decodeRows, type RowBytes, type RowRange } from '../journal/entry.js';
+import type { Ring } from '../journal/ring.js';
 import { range, readRows, type Span } from '../journal/slots.js';
 import { destinationOf, type Manifest } from '../manifest.js';
 import { partitionSource } from '../partitions/layout.js';
@@ -26,9 +27,8 @@ export class Outbox implements Holder {
   onProgress: (() => void) | undefined;
   /** The dead letters of rejected rows, until they are taken. */
   readonly rejected: DeadLetter[] = [];
-  /** Set for a stop, so that the next owner can send again what is not yet confirmed. */
-  keepsMail = false;
   private readonly mail = new Map<string, MailLane>();
+  private ring: Ring | undefined;
   private readonly routes = new Map<string, Route>();
   private readonly rejections: Rejections;
 
@@ -128,6 +128,11 @@ export class Outbox implements Holder {
     this.moved();
   }
 
+  /** From now on, unconfirmed mail goes only when this ring needs the room, and not for a drain. */
+  keepMailIn(ring: Ring): void {
+    this.ring = ring;
+  }
+
   oldestUndelivered(): number {
     let position = Infinity;
     for (const { lane } of this.routes.values()) {
@@ -144,17 +149,17 @@ export class Outbox implements Holder {
   }
 
   dueAt(pressure: number): number {
-    if (this.keepsMail) return Infinity;
-    for (const lane of this.mail.values()) if (lane.couldFree(pressure)) return -Infinity;
+    for (const lane of this.mail.values())
+      if (lane.couldFree(this.ring?.pressure() ?? pressure)) return -Infinity;
     return Infinity;
   }
 
   flush(_batch: Batch, pressure: number): void {
-    if (!this.keepsMail) for (const lane of this.mail.values()) lane.free(pressure);
+    for (const lane of this.mail.values()) lane.free(this.ring?.pressure() ?? pressure);
   }
 
   leavesRest(): boolean {
-    return this.keepsMail ? this.delivered : this.oldest() === Infinity;
+    return this.ring ? this.delivered : this.oldest() === Infinity;
   }
 
   private tidy(): void {

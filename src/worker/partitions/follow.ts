@@ -1,5 +1,6 @@
 import type { Context } from '../context.js';
 import { beatMsOf } from '../journal/committer.js';
+import { readPartitions } from '../journal/control.js';
 import type { Holdings } from '../recovery.js';
 import { requestFor } from './request.js';
 import { type Leader, trySwitch } from './switch.js';
@@ -13,10 +14,11 @@ const POLL_MS = 250;
  */
 export async function followRescale(
   context: Context,
-  { control, committer }: Holdings,
+  holdings: Holdings,
   comeToRest: () => void,
 ): Promise<void> {
   const { scope, log, settings } = context;
+  const { control, committer } = holdings;
   const { layout, owner, partition } = control;
   let request = await requestFor(context, layout);
   for (; !request; request = await requestFor(context, layout)) {
@@ -24,7 +26,12 @@ export async function followRescale(
   }
   log.info('Coming to rest for a rescale', { from: layout.partitions, to: request.to.partitions });
   comeToRest();
+  let savedHead: number | undefined;
   for (; ; request = await requestFor(context, layout)) {
+    // The others look here for what this partition has taken in.
+    if (control.progress?.shuffle && control.head !== savedHead) committer.saveSoon();
+    savedHead = control.head;
+    await confirmMail(context, holdings);
     const leader: Leader = {
       ownerId: owner?.id ?? '',
       save: (writes) => committer.saveWith(() => writes),
@@ -33,5 +40,17 @@ export async function followRescale(
     // Only a write tells an owner that it is fenced.
     if (isOver) await committer.save();
     await scope.sleep(POLL_MS);
+  }
+}
+
+/** A word that confirmed the last word would need confirming in turn, so the control documents tell. */
+async function confirmMail(context: Context, { control: own, outbox }: Holdings): Promise<void> {
+  if (own.layout.partitions === 1 || outbox.oldest() === Infinity) return;
+  const { layout, controls } = await readPartitions(context);
+  for (const { control } of layout.generation === own.layout.generation ? controls : []) {
+    const link = control.progress?.shuffle?.links.find(
+      ({ partition }) => partition === own.partition,
+    );
+    if (link) outbox.confirmMail(control.partition, link.taken.messages);
   }
 }

@@ -2,6 +2,7 @@ import { readPartitions } from '../journal/control.js';
 import type { RemoteOptions } from '../operations/remote.js';
 import { Scope } from '../scope.js';
 import { checkNoWorkerRuns } from '../state/alone.js';
+import type { Layout } from './layout.js';
 import { rescale } from './rescale.js';
 
 /**
@@ -15,20 +16,26 @@ export async function inOnePartition<T>(
   { unattended = false } = {},
 ): Promise<T> {
   const { services, settings } = options;
-  const { layout } = await readPartitions({ ...services, scope: new Scope(services.clock) });
+  const readLayout = async (): Promise<Layout> =>
+    (await readPartitions({ ...services, scope: new Scope(services.clock) })).layout;
+  const layout = await readLayout();
   const partitions = layout.returnTo ?? layout.partitions;
   if (partitions === 1) return work();
   if (unattended) await checkNoWorkerRuns(services, settings);
   services.log.info('Gathering the state in one partition meanwhile', { partitions });
   await rescale(options, 1, partitions);
+  const spread = async (): Promise<void> => {
+    // A person's rescale meanwhile stands.
+    if ((await readLayout()).returnTo === partitions) await rescale(options, partitions);
+  };
   let result: T;
   try {
     result = await work();
   } catch (error) {
     // The first failure is the one that explains things.
-    await rescale(options, partitions).catch(() => undefined);
+    await spread().catch(() => undefined);
     throw error;
   }
-  await rescale(options, partitions);
+  await spread();
   return result;
 }

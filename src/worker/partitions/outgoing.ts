@@ -1,15 +1,18 @@
 import { range } from '../journal/slots.js';
 import { type Mileage, Packer, packPiece, type Word } from './parcel.js';
 
-/** What a message counts for at least, so that a bound on bytes bounds the messages too. */
-const LEAST_MESSAGE_BYTES = 1000;
+/** What a parcel counts for at least, so that a bound on bytes bounds the messages too. */
+const LEAST_PARCEL_BYTES = 1000;
 /** Under this, telling of what was taken would itself be worth telling of. */
-export const LEAST_WINDOW_BYTES = 8 * LEAST_MESSAGE_BYTES;
+export const LEAST_WINDOW_BYTES = 8 * LEAST_PARCEL_BYTES;
 
 export const START: Mileage = { messages: 0, bytes: 0 };
 
 export function after(mileage: Mileage, pieces: readonly Uint8Array[]): Mileage {
-  const bytes = pieces.reduce((sum, { length }) => sum + Math.max(length, LEAST_MESSAGE_BYTES), 0);
+  const bytes = Math.max(
+    pieces.reduce((sum, { length }) => sum + length, 0),
+    LEAST_PARCEL_BYTES,
+  );
   return { messages: mileage.messages + pieces.length, bytes: mileage.bytes + bytes };
 }
 

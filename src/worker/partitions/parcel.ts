@@ -20,6 +20,8 @@ export interface Word {
   readonly promised: Promises;
   /** How much of the receiver's own mail the sender has committed. */
   readonly taken: Mileage;
+  /** Changes when inputs that it has forwarded may come again: with each owner, and each failed acknowledgement. */
+  readonly repeats: string;
   /** Its intake is paused, so the others should forward no more. */
   readonly paused?: true;
   /** It has stopped its intake for a rescale, with this watermark. */

@@ -9,11 +9,14 @@ import type { Holdings } from '../recovery.js';
 import type { Shuffle } from './shuffle.js';
 import { agreedEstimate, echoOf, type Standing, troubleWith } from './standing.js';
 
+/** However much mail there is, the sources get a turn this often. */
+const SOURCES_TURN_MS = 500;
+
 /** The intake of one partition among several: its share of the sources, and what the others send it. */
 export class PartitionIntake implements Intake {
   readonly redelivers = true;
   private troubledAt: number;
-  private wasCaughtUp = false;
+  private sourcesTurnAt = Infinity;
   private paused = false;
   /** Whether the last chunk came from another partition, and if so, what it holds. */
   private sent: Chunk['sent'];
@@ -60,8 +63,12 @@ export class PartitionIntake implements Intake {
 
   /** What is under way goes first, which keeps the shuffle short. */
   peek(max: number): Chunk | undefined {
-    const chunk =
-      this.shuffle.peek(max) ?? (this.mayTakeSources() ? this.sources?.peek(max) : undefined);
+    const now = this.context.clock.now();
+    const sources = this.mayTakeSources() ? this.sources : undefined;
+    const mail = sources && now >= this.sourcesTurnAt ? undefined : this.shuffle.peek(max);
+    const chunk = mail ?? sources?.peek(max);
+    if (chunk && !mail) this.sourcesTurnAt = Infinity;
+    else if (sources) this.sourcesTurnAt = Math.min(this.sourcesTurnAt, now + SOURCES_TURN_MS);
     this.sent = chunk?.sent;
     return chunk;
   }
@@ -83,9 +90,6 @@ export class PartitionIntake implements Intake {
 
   watermark(): number {
     const { shuffle } = this;
-    const { caughtUp } = this;
-    if (this.wasCaughtUp && !caughtUp) this.holdings.ids.guardNewest();
-    this.wasCaughtUp = caughtUp;
     if (shuffle.stopping) return shuffle.lastWatermark ?? -Infinity;
     return agreedEstimate([this.standing(), ...this.others()]) - this.context.settings.maxDelayMs;
   }

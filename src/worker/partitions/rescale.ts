@@ -42,12 +42,17 @@ export async function rescale(
       const stored = await readRequest(context);
       const pending = stored?.request.from === layout.generation ? stored.request : undefined;
       first ??= layout;
-      if (isWanted(layout) && (!pending || layout !== first)) return first.partitions;
+      if (isWanted(layout) && (!pending || layout.generation !== first.generation))
+        return first.partitions;
       if (controls[0]) checkWhole(controls[0].control, plan.name);
 
       if (!pending || (askedOf !== layout.generation && !isWanted(pending.to))) {
         // Owners stop for good once asked, so a build that could not stand in must not ask.
-        if (layout.partitions > 1) nextManifest(plan, await readManifest(context));
+        if (
+          controls.length > 1 &&
+          controls.some(({ control }) => control.owner ?? control.progress?.shuffle)
+        )
+          nextManifest(plan, await readManifest(context));
         const write = requestWrite({ from: layout.generation, to }, stored?.version);
         await persist(context, 'The state store', () => context.store.commit([write]));
         continue;
@@ -78,8 +83,8 @@ export async function startWithPartitions(
   for (;;) {
     const { layout, controls } = await readPartitions(context);
     const isInUse = controls.some(({ control }) => control.progress ?? control.owner);
-    const holds = layout.returnTo ?? layout.partitions;
-    if (holds === partitions || isInUse) return holds;
+    const holds = layout.partitions;
+    if (holds === partitions || isInUse || layout.returnTo !== undefined) return holds;
     if (await trySwitch(context, { from: layout.generation, to })) return partitions;
     const after = await readPartitions(context);
     if (after.layout.generation === layout.generation) return holds;

@@ -1,6 +1,8 @@
+import { MillraceError } from '../../avro/errors.js';
 import { foldsEarly } from '../../engine/hops/folder.js';
 import { rangeOf } from '../../engine/hops/placement.js';
 import type { Reading } from '../../engine/input.js';
+import { fieldNames } from '../../model/checks.js';
 import type { Context } from '../../model/context.js';
 import type { Plan } from '../../model/plan.js';
 import type { SourceResource } from '../../model/resources.js';
@@ -41,21 +43,37 @@ function fieldReadBy(keyBy: FunctionStep): string | undefined {
   }
 }
 
+/** Refuses a build that would send an input elsewhere than its earlier deliveries went. */
+export function checkRoutes({ routes }: Layout, { sources }: Plan): void {
+  for (const source of sources) {
+    const field = fieldFor(routes, source);
+    const fields = source.topic.schema && fieldNames(source.topic.schema);
+    if (field === undefined || !fields || fields.includes(field)) continue;
+    throw new MillraceError(
+      `The inputs of "${source.name}" go to their partitions by the field "${field}", which this build ` +
+        `lacks. Rescale to 1 with the old build, deploy this one, and rescale again.`,
+    );
+  }
+}
+
+function fieldFor(routes: Layout['routes'], { name, topic }: SourceResource): string | undefined {
+  const route =
+    routes.find(({ source }) => source === name) ?? routes.find((one) => one.topic === topic.name);
+  return route?.field;
+}
+
 /** Tells which partition checks an input's id. The same input always gives the same. */
 export function routerFor(
   { routes, partitions }: Layout,
-  { name, topic, ordered }: SourceResource,
+  source: SourceResource,
 ): (reading: Reading) => number {
-  const { field } =
-    routes.find((route) => route.source === name) ??
-    routes.find((route) => route.topic === topic.name) ??
-    {};
+  const field = fieldFor(routes, source);
   return ({ value, eventId, input }) => {
     const key =
       field === undefined ? undefined : (value as Record<string, unknown> | null)?.[field];
     if (typeof key === 'string') return rangeOf(key, partitions);
     if (typeof key === 'number' || typeof key === 'bigint') return rangeOf(String(key), partitions);
     // Spreading a subscription's messages by id would lose their order.
-    return ordered ? 0 : rangeOf(eventId ?? input.id, partitions);
+    return source.ordered ? 0 : rangeOf(eventId ?? input.id, partitions);
   };
 }

@@ -44,6 +44,9 @@ export class Shuffle {
   /** Of the messages that are done with since the last seal. */
   private readonly receipts: string[] = [];
   private hasMoved = false;
+  private repeats: string;
+  /** By partition: how many ids this one had when the last parcel with anything in it had been taken in. */
+  private readonly idsAfterCargo = new Map<number, number>();
 
   constructor(
     private readonly context: Context,
@@ -54,6 +57,7 @@ export class Shuffle {
     const links = (this.links = new Links(context, control));
     ({ stoppedAt: this.stoppedAt, atRest: this.atRest } = control.progress?.shuffle ?? {});
     this.stopping = this.stoppedAt !== undefined;
+    this.repeats = context.clock.token();
     for (const link of links.all) this.heed(link);
     for (const source of plan.sources) {
       const route = routerFor(control.layout, source);
@@ -87,17 +91,19 @@ export class Shuffle {
     return all.includes(undefined) ? undefined : Math.max(...all.map(Number));
   }
 
+  expectRepeat(): void {
+    this.repeats = this.context.clock.token();
+  }
+
   async subscribe(mayBorrow: () => boolean): Promise<void> {
     const { context } = this;
     const { messaging, settings } = context;
     invariant(messaging, 'a pipeline with partitions has Pub/Sub');
     const source = partitionSource(this.plan.name, this.holdings.control.partition);
     const subscription = await persist(context, 'Pub/Sub', () => messaging.subscribe(source));
-    // The senders bound what can come. A bound here could fill up with all but the next message.
-    const limits = { ...settings.limits, heldMessages: Infinity, heldBytes: Infinity };
-    const unbounded = { ...context, settings: { ...settings, limits } };
-    const borrower = { mayBorrow, expectRepeat: () => undefined };
-    this.feed = new Feed(unbounded, source.name, subscription, undefined, borrower);
+    // The bound on loans could fill up with all but the next message.
+    const borrower = { mayBorrow, expectRepeat: () => undefined, isStarved: () => !this.hasMail };
+    this.feed = new Feed(context, source.name, subscription, undefined, borrower);
     this.feed.start(settings.pulls);
   }
 
@@ -119,6 +125,7 @@ export class Shuffle {
     this.current.incoming.begun += count;
     this.hasMoved = true;
     this.finishParcels(this.current);
+    this.idsAfterCargo.set(this.current.partition, this.holdings.ids.count);
   }
 
   seal(changes: Changes, own: Pick<Word, 'standing' | 'paused'>): SealedShuffle {
@@ -126,7 +133,12 @@ export class Shuffle {
     const { input, promised = [] } = changes.watermarks;
     if (this.stopping) this.stoppedAt ??= storedTime(input);
     const { stoppedAt, lastWatermark, links } = this;
-    const mail = links.seal(changes.shipments, { ...own, promised, stoppedAt });
+    const mail = links.seal(changes.shipments, {
+      ...own,
+      promised,
+      stoppedAt,
+      repeats: this.repeats,
+    });
     const atRest =
       (lastWatermark !== undefined && input >= lastWatermark && runner.idle) || undefined;
     const receipts = this.receipts.splice(0);
@@ -155,7 +167,8 @@ export class Shuffle {
 
   private sortMail(): void {
     const { generation } = this.holdings.control.layout;
-    for (const { payload, receipt } of this.feed?.queue.splice(0) ?? []) {
+    const deliveries = this.feed?.queue.splice(0) ?? [];
+    for (const { payload, receipt } of deliveries) {
       const piece = unpackPiece(payload);
       const link = piece?.generation === generation ? this.links.to(piece.from) : undefined;
       if (piece && link?.incoming.add(piece, receipt)) continue;
@@ -163,10 +176,21 @@ export class Shuffle {
       // It is of a past layout, unless this worker is. A commit that lands shows which.
       if (!link) this.hasMoved = true;
     }
+    // If none of it can be taken in yet, the feed must go on past its bounds.
+    if (deliveries.length > 0) this.context.scope.notify();
   }
 
   private finishParcels(link: Link): void {
-    for (let receipts = link.incoming.finish(); receipts; receipts = link.incoming.finish()) {
+    const { incoming, partition } = link;
+    for (;;) {
+      const before = incoming.heard?.repeats;
+      const receipts = incoming.finish();
+      if (!receipts) return;
+      // The ids of what it may have failed to acknowledge are kept here.
+      if (before !== undefined && before !== incoming.heard?.repeats) {
+        this.holdings.ids.guardNewest(this.idsAfterCargo.get(partition));
+        this.holdings.ids.guardNewest();
+      }
       this.receipts.push(...receipts);
       this.hasMoved = true;
       this.heed(link);

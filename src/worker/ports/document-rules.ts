@@ -93,7 +93,7 @@ export function isWellFormed(text: string): boolean {
   return !/\p{Surrogate}/u.test(text);
 }
 
-function valueBytes(fields: Fields): number {
+export function valueBytes(fields: Fields): number {
   let bytes = 0;
   for (const value of Object.values(fields)) {
     if (typeof value === 'number') bytes += 8;

@@ -36,20 +36,22 @@ export async function checkNoWorkerRuns(services: Services, settings: Settings):
 /**
  * Takes ownership for work that replaces the state as a whole, and that no worker can do while it
  * runs. It needs no pipeline code. If it is fenced, `work` starts again.
+ * @param partition For work on one partition among several. Without it there must be only one.
  */
 export async function aloneWithState(
   services: Services,
   settings: Settings,
   pipeline: string,
   work: (context: Context, claim: Claim, committer: Committer) => Promise<void>,
+  partition?: number,
 ): Promise<void> {
   const context: Context = { ...services, settings, scope: new Scope(services.clock) };
   const applicant: Applicant = {
     live: false,
     endless: false,
-    wants: () => true,
+    wants: (control) => control.partition === (partition ?? 0),
     admit(control, stored) {
-      if (control) checkAlone(control.layout, pipeline);
+      if (control && partition === undefined) checkAlone(control.layout, pipeline);
       return stored ?? { pipeline, steps: [], stepsEver: 0, sources: [], lanes: [] };
     },
     ownerIsAlive() {

@@ -1,5 +1,6 @@
+import { MillraceError } from '../../../src/avro/errors.js';
 import type { Marks } from '../../../src/engine/protocol.js';
-import { checkCommit } from '../../../src/worker/ports/document-rules.js';
+import { checkCommit, valueBytes } from '../../../src/worker/ports/document-rules.js';
 import type {
   DocumentStore,
   Fields,
@@ -11,6 +12,9 @@ interface Kept extends StoredDocument {
   index?: { group: string; shard: number; marks: Marks };
   readable?: unknown;
 }
+
+/** A deleted document counts with its size. */
+const TRANSACTION_BYTES = 10 * 2 ** 20;
 
 const byText = (a: string, b: string) => (a < b ? -1 : a > b ? 1 : 0);
 
@@ -70,6 +74,14 @@ export class FakeStore implements DocumentStore {
 
   async commit(writes: readonly Write[]) {
     checkCommit(writes);
+    const sizes = writes.every(({ op }) => op !== 'delete')
+      ? []
+      : writes.map((write) =>
+          write.op === 'delete' ? this.documents(write.collection).get(write.id) : write,
+        );
+    if (sizes.reduce((sum, one) => sum + valueBytes(one?.fields ?? {}), 0) > TRANSACTION_BYTES) {
+      throw new MillraceError('Transaction too big');
+    }
     const failing = writes.some((write) => {
       const version = this.documents(write.collection).get(write.id)?.version;
       return write.op === 'create'

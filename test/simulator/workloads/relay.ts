@@ -15,7 +15,7 @@ const Count = m.schema('long');
 const PLAN = planOf(
   m.pipeline('relay', (p) => {
     const options = { id: (event) => event.id, time: (event) => event.event_ts };
-    const readings = p.read('readings', m.topic('readings', Reading, options)).reshuffle();
+    const readings = p.read('readings', m.topic('readings', Reading, options)).reshuffle('spread');
     const sums = readings
       .keyBy((event) => event.uid)
       .window(m.fixed(SIZE_MS))
