@@ -169,7 +169,8 @@ export class Processor implements Loop {
         if (chunk) left -= this.push(chunk);
         if (!chunk?.sent) break;
       }
-      return void (await this.settle());
+      await this.settle();
+      return;
     }
 
     const chunk = intake.peek(Math.min(most, WATCHED_BATCH));

@@ -205,7 +205,7 @@ describe('a combine', () => {
         .letters()
         .filter((one) => one.kind === kind)
         .map(({ payload }) => payload)
-        .sort();
+        .sort(byText);
     expect(job.cloud.warehouse.rows('site.views').map(({ views }) => views)).toEqual(
       times(9, () => 1),
     );
