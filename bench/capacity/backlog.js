@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inScratchFolder, millrace, printTable, whole } from '../support.js';
 import { chunksOf, PROOFS, purchase } from './events.js';
-import { check, startMeasured, USED_HEAD, usedCells } from './measure.js';
+import { check, note, startMeasured, USED_HEAD, usedCells } from './measure.js';
 
 const USERS = 2000;
 const PROJECT = 'capacity';
@@ -51,7 +51,7 @@ async function drain(count) {
       const { sql, expected } = PROOFS.transactions(count, Math.min(USERS, count));
       const answer = await millrace(['query', sql, '--format', 'json'], { env }).output;
       check('The table', JSON.parse(answer), expected);
-      return [whole(count), whole(duplicates), ...usedCells(worker.used())];
+      return [whole(count), whole(duplicates), ...usedCells(note(worker.used()))];
     });
   } finally {
     await emulators.stop();

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { inScratchFolder, millrace, printTable, verdict, whole } from '../support.js';
 import { PROOFS, purchase, view, writeLines } from './events.js';
-import { check, startMeasured, USED_HEAD, usedCells } from './measure.js';
+import { check, note, startMeasured, USED_HEAD, usedCells } from './measure.js';
 
 const LINES = { transactions: purchase, sessions: view };
 const MOST_RATIO = 12;
@@ -17,7 +17,7 @@ async function runFile(folder, pipeline, { first = 0, end, users }) {
   const { sql, expected } = PROOFS[pipeline](end, users);
   const answer = await millrace(['query', sql, '--format', 'json', ...data]).output;
   check(`The table of ${pipeline}`, JSON.parse(answer), expected);
-  return worker.used();
+  return note(worker.used());
 }
 
 /** One event for each user, and then a restart that has them all in its history. */
@@ -57,7 +57,7 @@ export async function scaling({ size }) {
     const [small, large] = [await run(Math.ceil(size / 10)), await run(size)];
     const compare = (key) =>
       `${small[key].toFixed(1)} to ${large[key].toFixed(1)}: ${(large[key] / small[key]).toFixed(1)} times`;
-    const isMet = large.seconds <= MOST_RATIO * small.seconds;
+    const isMet = large.cpuSeconds <= MOST_RATIO * small.cpuSeconds;
     rows.push([
       name,
       compare('seconds'),

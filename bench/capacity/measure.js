@@ -40,6 +40,13 @@ export function usedCells({ seconds, cpuSeconds, parts }) {
   return [seconds.toFixed(1), cpuSeconds.toFixed(1), peaks('heap'), peaks('own')];
 }
 
+/** Shows a run's figures at once, since its table may be many minutes away. */
+export function note(used) {
+  const cells = usedCells(used).map((cell, i) => `${USED_HEAD[i]}: ${cell}`);
+  console.error(`  ${cells.join('. ')}`);
+  return used;
+}
+
 export function check(what, got, expected) {
   if (JSON.stringify(got) === JSON.stringify(expected)) return;
   throw new Error(`${what}: expected ${JSON.stringify(expected)}, got ${JSON.stringify(got)}`);
