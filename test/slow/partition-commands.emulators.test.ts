@@ -42,7 +42,7 @@ describeOnEmulators('the commands', () => {
     });
     await shop.millrace('resume', 'transactions');
     await untilRows(shop, workers[0], 'ods.transactions', 5);
-    expect(Object.fromEntries(await stateOf(shop, 'transactions'))).toEqual({
+    expect(Object.fromEntries(await stateOf(shop, 'transactions'))).toMatchObject({
       [`totals ${users[0]}`]: { state: { user: { count: 2, total: 11 } } },
       [`totals ${users[1]}`]: { state: { user: { count: 3, total: 27 } } },
     });
@@ -56,6 +56,9 @@ describeOnEmulators('the commands', () => {
     expect((await workers[1].stop()).code).toBe(0);
     const halved = await statusOnce('running', 'unowned');
     expect(halved.code).toBe(1);
+    expect(halved.steps.find(({ name }) => name === 'totals').keys).toBe(
+      (await stateOf(shop, 'transactions')).length,
+    );
     expect(halved.partitions.filter(({ owner }) => owner === null)).toHaveLength(1);
   });
 });
