@@ -9,10 +9,17 @@ import type { Globals } from './globals.js';
 import { provisionOffCloud, requirePartitionTopics } from './provisioning.js';
 import type { Target } from './target.js';
 
+const SETTINGS: Record<Globals['target'], Settings> = {
+  // Each append to DuckDB waits for the disk. BigQuery's must stay small, since its encoding is wordier.
+  local: { ...LOCAL_SETTINGS, limits: { ...LOCAL_SETTINGS.limits, appendBytes: 4_000_000 } },
+  emulators: LOCAL_SETTINGS,
+  gcp: CLOUD_SETTINGS,
+};
+
 /** The target's defaults, with what the user has set. */
 export function settingsFor({ target }: Globals, given: Partial<Settings> = {}): Settings {
   const set = Object.entries(given).filter(([, value]) => value !== undefined);
-  return { ...(target === 'gcp' ? CLOUD_SETTINGS : LOCAL_SETTINGS), ...Object.fromEntries(set) };
+  return { ...SETTINGS[target], ...Object.fromEntries(set) };
 }
 
 /** Most commands never need Pub/Sub, and its client is slow to load. The target closes it. */

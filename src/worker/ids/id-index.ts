@@ -10,6 +10,8 @@ export interface IdBlock {
 const REFERENCE_BITS = 25;
 const REFERENCE_MASK = 2 ** REFERENCE_BITS - 1;
 const FIRST_CAPACITY = 64;
+/** Up to 32 MB, growing less often is worth the room. */
+const QUADRUPLE_BELOW = 2 ** 22;
 
 /**
  * Finds a hash among the blocks, with no object for each: open addressing over one typed array. A
@@ -19,6 +21,7 @@ export class IdIndex {
   size = 0;
   private cells = new Int32Array(FIRST_CAPACITY);
   private readonly places: (IdBlock | undefined)[] = [];
+  private readonly placeOfBlock = new Map<IdBlock, number>();
   private readonly shift: number;
   private lastBlock: IdBlock | undefined;
   private lastPlace = 0;
@@ -50,12 +53,14 @@ export class IdIndex {
   }
 
   remove(block: IdBlock): void {
-    const place = this.places.indexOf(block);
+    const place = this.placeOfBlock.get(block);
+    if (place === undefined) return;
     for (let index = 0; index < block.count; index++) {
       const cell = this.probe(block.words, index * ID_WORDS);
       if (this.cells[cell] === this.cellFor(block, place, index)) this.vacate(cell);
     }
     this.places[place] = undefined;
+    this.placeOfBlock.delete(block);
   }
 
   /** The cell that has this hash, or else the empty one where it would go. */
@@ -88,17 +93,17 @@ export class IdIndex {
     this.size--;
   }
 
+  /** Goes through the blocks rather than the cells, each of which would lead to a cache miss in one. */
   private grow(): void {
-    const old = this.cells;
-    const cells = new Int32Array(old.length * 2);
-    const mask = cells.length - 1;
-    for (const content of old) {
-      if (content === 0) continue;
-      let cell = this.wordOf(content, 0) & mask;
-      while (cells[cell] !== 0) cell = (cell + 1) & mask;
-      cells[cell] = content;
+    const { length } = this.cells;
+    this.cells = new Int32Array(length * (length < QUADRUPLE_BELOW ? 4 : 2));
+    // Oldest first: of two blocks with one id, the newer answers for it.
+    for (const [block, place] of this.placeOfBlock) {
+      for (let index = 0; index < block.count; index++) {
+        const cell = this.probe(block.words, index * ID_WORDS);
+        this.cells[cell] = this.cellFor(block, place, index);
+      }
     }
-    this.cells = cells;
   }
 
   private wordOf(content: number, word: number): number {
@@ -117,6 +122,7 @@ export class IdIndex {
     this.lastPlace = free < 0 ? this.places.length : free;
     invariant((this.lastPlace + 1) << this.shift < REFERENCE_MASK, 'the ids in memory are bounded');
     this.places[this.lastPlace] = this.lastBlock = block;
+    this.placeOfBlock.set(block, this.lastPlace);
     return this.lastPlace;
   }
 }
