@@ -31,8 +31,10 @@ const collect = combiner<Valued, Valued[], Valued[]>({
 });
 
 function windowsOf(spec: WindowSpec) {
-  if (spec.kind === 'fixed') return fixed(spec.size, spec);
-  if (spec.kind === 'sliding') return sliding(spec.size, spec);
+  if (spec.kind === 'fixed') return fixed(spec.size, { offset: spec.offset });
+  if (spec.kind === 'sliding') {
+    return sliding(spec.size, { every: spec.every, offset: spec.offset });
+  }
   return spec.kind === 'sessions' ? sessions(spec.gap) : globalWindow();
 }
 
