@@ -110,7 +110,7 @@ class ByteStream {
     while (length < size) {
       const next = await this.chunks.next();
       if (next.done) break;
-      pieces.push(next.value);
+      pieces.push(Buffer.from(next.value));
       length += next.value.length;
     }
     if (pieces.length > 1) this.buffered = Buffer.concat(pieces);

@@ -3,7 +3,7 @@ import { createReadStream, type Stats } from 'node:fs';
 import { open, stat, unlink, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { pipeline, Readable } from 'node:stream';
+import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { MillraceError } from '../../avro/errors.js';
 import { CHUNK_BYTES } from './limits.js';
@@ -13,7 +13,10 @@ import { unreadable } from './paths.js';
 export interface Content {
   /** What messages call it. */
   readonly name: string;
-  /** The bytes from the start. `onProgress` hears the share that has been read. */
+  /**
+   * The bytes from the start. A chunk may be overwritten once the next is asked for. `onProgress` hears
+   * the share that has been read.
+   */
   chunks(onProgress?: (share: number) => void): AsyncGenerator<Buffer>;
   close(): Promise<void>;
 }
@@ -80,26 +83,49 @@ async function* decompressed(
   size: number,
   onProgress?: (share: number) => void,
 ): AsyncGenerator<Buffer> {
-  async function* stored(): AsyncGenerator<Buffer> {
-    for (let position = 0; position < size;) {
-      const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, size - position));
-      const { bytesRead } = await file.read(buffer, 0, buffer.length, position);
-      if (bytesRead === 0) throw changed(name);
-      position += bytesRead;
-      onProgress?.(position / size);
-      yield buffer.subarray(0, bytesRead);
-    }
-  }
-
   try {
     const { buffer: magic } = await file.read(Buffer.alloc(2), 0, 2, 0);
-    // The stream reads the next chunk while its consumer works on this one.
-    const bytes = Readable.from(stored(), { highWaterMark: 2 });
+    const bytes = stored(name, file, size, onProgress);
     const isGzip = magic[0] === 0x1f && magic[1] === 0x8b;
-    yield* isGzip ? pipeline(bytes, createGunzip({ chunkSize: CHUNK_BYTES }), () => {}) : bytes;
+    yield* isGzip
+      ? pipeline(copies(bytes), createGunzip({ chunkSize: CHUNK_BYTES }), () => {})
+      : bytes;
   } catch (error) {
     throw unreadable(name, error);
   }
+}
+
+/** Fills one buffer while the other is in use. A new one for each chunk would keep the collector busy. */
+async function* stored(
+  name: string,
+  file: FileHandle,
+  size: number,
+  onProgress?: (share: number) => void,
+): AsyncGenerator<Buffer> {
+  const newBuffer = (): Buffer => Buffer.allocUnsafe(Math.min(CHUNK_BYTES, size));
+  const read = (buffer: Buffer, position: number): Promise<{ bytesRead: number }> => {
+    const reading = file.read(buffer, 0, Math.min(buffer.length, size - position), position);
+    // A failure is thrown when its chunk is asked for, which it may never be.
+    reading.catch(() => undefined);
+    return reading;
+  };
+  let [buffer, spare] = [newBuffer(), newBuffer()];
+  for (
+    let position = 0, next = read(buffer, 0);
+    position < size;
+    [buffer, spare] = [spare, buffer]
+  ) {
+    const { bytesRead } = await next;
+    if (bytesRead === 0) throw changed(name);
+    position += bytesRead;
+    next = read(spare, position);
+    onProgress?.(position / size);
+    yield buffer.subarray(0, bytesRead);
+  }
+}
+
+async function* copies(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) yield Buffer.from(chunk);
 }
 
 function changed(name: string): MillraceError {

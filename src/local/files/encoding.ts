@@ -74,7 +74,7 @@ class WholeCharacters {
     const bytes = this.rest.length > 0 ? Buffer.concat([this.rest, chunk]) : chunk;
     const tail = bytes.toString('latin1', Math.max(0, bytes.length - 3));
     const cut = bytes.length - (/[\xc0-\xff][\x80-\xbf]*$/.exec(tail)?.[0].length ?? 0);
-    this.rest = bytes.subarray(cut);
+    this.rest = Buffer.from(bytes.subarray(cut));
     return bytes.subarray(0, cut);
   }
 }
@@ -140,8 +140,12 @@ async function libraryDecoder(encoding: string): Promise<Decoder> {
   const unknown = `--encoding ${encoding} is not known. Try utf-8, windows-1251 or shift_jis.`;
   if (!iconv.encodingExists(encoding)) throw new MillraceError(unknown);
   const decoder = iconv.getDecoder(encoding);
-  if (/^(utf|ucs)/i.test(encoding)) return decoder;
+  const isUnicode = /^(utf|ucs)/i.test(encoding);
   // Outside Unicode, a replacement character can only stand for bytes that made no sense.
-  const marked = (text = ''): string => text.replaceAll('\ufffd', '\udcff');
-  return { write: (chunk) => marked(decoder.write(chunk)), end: () => marked(decoder.end()) };
+  const marked = (text = ''): string => (isUnicode ? text : text.replaceAll('\ufffd', '\udcff'));
+  return {
+    // A copy, since some of its decoders keep what they are given.
+    write: (chunk) => marked(decoder.write(Buffer.from(chunk))),
+    end: () => marked(decoder.end()),
+  };
 }
