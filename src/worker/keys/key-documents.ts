@@ -7,6 +7,7 @@ import { packCount, packMarks, packText, Unpacker, wellFormed } from '../packing
 import { pagesOf } from '../pages.js';
 import {
   type Address,
+  type Fields,
   MARK_SHARDS,
   type StoredDocument,
   type Write,
@@ -63,30 +64,27 @@ export function keyWrites(
 ): KeyWrites {
   const { step, key, position, marks } = image;
   if (image.entries.size === 0 && image.storedParts === 0) return NO_WRITES;
-  const id = keyDocumentId(step, key);
+  const keyId = keyDocumentId(step, key);
   const data = image.entries.size > 0 ? encodeImage(image) : Buffer.alloc(0);
   const parts = Math.ceil(data.length / PART_BYTES);
-  const shown = {
-    step: stepName,
-    stepNumber: step,
-    asOf,
-    key: wellFormed(key.slice(0, SHOWN_KEY_LENGTH)),
-  };
+  const shownKey = wellFormed(key.slice(0, SHOWN_KEY_LENGTH));
+  // Spreading these objects into one another would take longer than all the rest.
   const writes = range(0, Math.max(parts, image.storedParts)).map((part): Write => {
-    const address = partAddress(id, part);
-    if (part >= parts) return { ...address, op: 'delete' };
+    const { collection, id } = partAddress(keyId, part);
+    if (part >= parts) return { collection, id, op: 'delete' };
     const piece = data.subarray(part * PART_BYTES, (part + 1) * PART_BYTES);
-    const fields = { format: FORMAT, position, parts, data: piece };
-    if (part > 0) return { ...address, op: 'set', fields };
+    const fields: Record<string, Fields[string]> = { format: FORMAT, position, parts, data: piece };
+    if (part > 0) return { collection, id, op: 'set', fields };
+    Object.assign(fields, { step: stepName, stepNumber: step, asOf, key: shownKey });
     const index = { group: markGroup(step), shard: rangeOf(key, MARK_SHARDS), marks };
-    return { ...address, op: 'set', fields: { ...fields, ...shown }, readable, index };
+    return { collection, id, op: 'set', fields, readable, index };
   });
   // Firestore's form of a JSON value is a few times the size of its text.
   const readableBytes = 4 * (JSON.stringify(readable)?.length ?? 0);
   const deletedBytes = parts < image.storedParts ? Math.max(image.storedBytes - data.length, 0) : 0;
   return {
     writes,
-    bytes: data.length + deletedBytes + 3 * shown.key.length + readableBytes,
+    bytes: data.length + deletedBytes + 3 * shownKey.length + readableBytes,
     parts,
   };
 }
