@@ -29,6 +29,16 @@ export class Gate {
     return this.runner.read(this.source, input);
   }
 
+  /** Reads inputs that are then admitted in this order. */
+  readAhead(inputs: readonly Input[], mayBeDiverted: boolean): Reading[] {
+    const readings = inputs.map((input) => this.read(input));
+    if (mayBeDiverted && this.diversion) return readings;
+    const ids: string[] = [];
+    for (const { eventId } of readings) if (eventId !== undefined) ids.push(eventId);
+    this.ids.expect(ids, this.eventSeed);
+    return readings;
+  }
+
   divert(diversion: Diversion): void {
     this.diversion = diversion;
   }

@@ -4,6 +4,7 @@ import type { Context } from './context.js';
 import { type CrashWatch, STRIKES, WATCHED_BATCH } from './crash-watch.js';
 import type { Gate } from './gate.js';
 import type { Gauges } from './gauges.js';
+import { MOST_IDS_AHEAD } from './ids/hashes-ahead.js';
 import { seedFor } from './ids/id-hash.js';
 import type { Chunk, Intake } from './intake/intake.js';
 import type { Loop, Operator } from './operations/operator.js';
@@ -216,20 +217,23 @@ export class Processor implements Loop {
   /** Returns how many it took. */
   private admit(gate: Gate, { source, inputs, sent }: Chunk): number {
     const { intake, sealer, watermark } = this;
+    const isSent = sent?.kind === 'inputs';
     let taken = 0;
-    for (const input of inputs) {
-      const reading = gate.read(input);
-      // Whether a row is late must not depend on where its batch happens to begin.
-      if (intake.hasPassed(reading.time, watermark)) break;
-      taken++;
-      const admission =
-        sent?.kind === 'inputs'
+    while (taken < inputs.length) {
+      // Few at first, since those after a break are read again.
+      const count = Math.min(taken + 1, MOST_IDS_AHEAD);
+      for (const reading of gate.readAhead(inputs.slice(taken, taken + count), !isSent)) {
+        // Whether a row is late must not depend on where its batch happens to begin.
+        if (intake.hasPassed(reading.time, watermark)) return taken;
+        taken++;
+        const admission = isSent
           ? gate.admitHere(reading, sent.mayComeAgain)
           : gate.admit(reading, intake.redelivers);
-      if (admission !== 'elsewhere') sealer.read++;
-      if (admission === 'duplicate') sealer.duplicates++;
-      else if (reading.problem === undefined) {
-        intake.observe(source, input, reading.time, watermark, admission === 'new');
+        if (admission !== 'elsewhere') sealer.read++;
+        if (admission === 'duplicate') sealer.duplicates++;
+        else if (reading.problem === undefined) {
+          intake.observe(source, reading.input, reading.time, watermark, admission === 'new');
+        }
       }
     }
     return taken;

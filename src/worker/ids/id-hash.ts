@@ -26,7 +26,7 @@ function wordAt(text: string, at: number): number {
  * Austin Appleby's MurmurHash3 (x86, 128 bits) of the text as UTF-16LE. It is written out here since
  * it runs for every input, and a library would allocate for each. The hashes are stored: never change it.
  */
-export function hashId(text: string, seed: number, out: IdHash): IdHash {
+export function hashId(text: string, seed: number, out: IdHash, to = 0): IdHash {
   let h1 = seed;
   let h2 = seed;
   let h3 = seed;
@@ -57,10 +57,10 @@ export function hashId(text: string, seed: number, out: IdHash): IdHash {
   h3 = avalanche((h3 + h1) | 0);
   h4 = avalanche((h4 + h1) | 0);
   h1 = (avalanche(h1) + h2 + h3 + h4) | 0;
-  out[0] = h1;
-  out[1] = h2 + h1;
-  out[2] = h3 + h1;
-  out[3] = h4 + h1;
+  out[to] = h1;
+  out[to + 1] = h2 + h1;
+  out[to + 2] = h3 + h1;
+  out[to + 3] = h4 + h1;
   return out;
 }
 

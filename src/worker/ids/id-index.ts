@@ -19,6 +19,8 @@ const QUADRUPLE_BELOW = 2 ** 22;
  */
 export class IdIndex {
   size = 0;
+  /** Of no use, but the compiler would drop reads that lead nowhere. */
+  warmed = 0;
   private cells = new Int32Array(FIRST_CAPACITY);
   private readonly places: (IdBlock | undefined)[] = [];
   private readonly placeOfBlock = new Map<IdBlock, number>();
@@ -50,6 +52,18 @@ export class IdIndex {
     if (this.add(block, source, at)) return;
     block.words.set(source.subarray(at, at + ID_WORDS), block.count * ID_WORDS);
     this.cells[this.probe(source, at)] = this.cellFor(block, this.placeOf(block), block.count++);
+  }
+
+  /**
+   * Reads the cells of the first `count` hashes. Each is likely to miss the processor's cache, and in a
+   * loop this short the waits overlap.
+   */
+  warm(hashes: Int32Array, count: number): void {
+    const { cells } = this;
+    const mask = cells.length - 1;
+    let seen = 0;
+    for (let at = 0; at < count * ID_WORDS; at += ID_WORDS) seen |= cells[hashes[at]! & mask]!;
+    this.warmed = seen;
   }
 
   remove(block: IdBlock): void {

@@ -5,7 +5,8 @@ import type { Holder } from '../journal/committer.js';
 import type { Control } from '../journal/control.js';
 import type { IdRange } from '../journal/entry.js';
 import { blockAddress, blockWrite, storedBlocks } from './id-blocks.js';
-import { hashId, ID_BYTES, ID_WORDS } from './id-hash.js';
+import { HashesAhead } from './hashes-ahead.js';
+import { ID_BYTES, ID_WORDS } from './id-hash.js';
 import { type IdBlock, IdIndex } from './id-index.js';
 
 interface Block extends IdBlock {
@@ -22,7 +23,7 @@ export class SeenIds implements Holder {
   /** The clock by which ids expire. Its owner stops it while Pub/Sub may have old messages to bring. */
   runningMs = 0;
   private readonly index: IdIndex;
-  private readonly hash = new Int32Array(ID_WORDS);
+  private readonly ahead = new HashesAhead();
   /** Oldest first. */
   private readonly blocks: Block[] = [];
   private readonly forgotten: Block[] = [];
@@ -71,9 +72,15 @@ export class SeenIds implements Holder {
     this.carry(position, this.added);
   }
 
+  /** Says which ids `add` will be given next. That changes nothing, but makes it quicker. */
+  expect(ids: readonly string[], seed: number): void {
+    this.ahead.expect(ids, seed);
+    this.index.warm(this.ahead.words, this.ahead.count);
+  }
+
   /** Remembers an id. False if it was known. */
   add(id: string, seed: number): boolean {
-    const isNew = this.index.add(this.openBlock(), hashId(id, seed, this.hash), 0);
+    const isNew = this.index.add(this.openBlock(), this.ahead.words, this.ahead.hash(id, seed));
     if (isNew) this.added++;
     return isNew;
   }
