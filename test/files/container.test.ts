@@ -4,6 +4,7 @@ import avro from 'avsc';
 import snappy from 'snappyjs';
 import { describe, expect, it } from 'vitest';
 import { proposeSchema } from '../../src/local/files/infer.js';
+import { CHUNK_BYTES } from '../../src/local/files/limits.js';
 import { openFile } from '../../src/local/files/open.js';
 import { Transaction, UserEvent, read, refusal, rowsOf, save, values } from './support.js';
 
@@ -18,12 +19,12 @@ const codecs = {
 };
 
 /** Written by avsc, in blocks of a few rows. */
-async function container(definition, records, codec = 'null') {
+async function container(definition, records, codec = 'null', blockSize = 100) {
   const syncMarker = Buffer.from('0123456789abcdef');
   const encoder = new avro.streams.BlockEncoder(structuredClone(definition), {
     codec,
     codecs,
-    blockSize: 100,
+    blockSize,
     syncMarker,
   });
   const chunks = [];
@@ -170,4 +171,13 @@ describe('an Avro container', () => {
     });
     expect(proposal.definition.fields.map(({ name }) => name)).toEqual(Object.keys(purchases[0]));
   });
+});
+
+it('reads blocks that each span several reads from the disk', async () => {
+  const many = Array.from({ length: 300 }, (_, i) => ({
+    ...purchases[0],
+    item: `${i} `.repeat(CHUNK_BYTES / 100),
+  }));
+  const content = await container(Transaction.definition, many, 'null', 4 * CHUNK_BYTES);
+  expect(await values(content, Transaction)).toMatchObject(many);
 });
