@@ -47,7 +47,7 @@ async function run(dataDir, name, signal) {
     }
 
     const id = `${project}.${name}`;
-    const index = { group: 'step', marks: { event: 1 } };
+    const index = { group: 'step', shard: 0, marks: { event: 1 } };
     await store.commit([
       { op: 'set', collection: 'docs', id, fields: { body }, index, readable: [[1]] },
     ]);
