@@ -77,7 +77,7 @@ describeOnEmulators('Firestore', () => {
       { pipeline: 'p'.repeat(48), namespace: 'n'.repeat(48) },
       { databaseId: 'd'.repeat(63) },
     );
-    const index = { group: 'g', marks: { event: 1, processing: 2, hold: 3 } };
+    const index = { group: 'g', shard: 15, marks: { event: 1, processing: 2, hold: 3 } };
     const fields = { body: new Uint8Array(1500) };
     const count = Math.floor(MAX_REQUEST_BYTES / writeBytes(set('k1000', { index, fields })));
     const writes = Array.from({ length: count }, (_, n) =>

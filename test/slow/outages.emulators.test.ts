@@ -40,7 +40,8 @@ async function outlive(service: string, variables: string[], fault: 'cut' | 'bla
   await stopTraffic();
   await shop.untilCaughtUp(worker);
   const caughtUpMs = Date.now() - mendedAt;
-  expect(worker.stderr.slice(logged), about()).toContain(`${service} answers again`);
+  // The request that failed may still be waiting to try again when others have got through.
+  await worker.until(() => worker.stderr.includes(`${service} answers again`, logged), 60_000);
   await worker.until(async () => (await health()) === 'running\n');
   expect((await worker.stop()).code, about()).toBe(0);
   await shop.expectCountedOnce();
