@@ -35,7 +35,7 @@ async function endLoop(): Promise<void> {
   kill(
     `The pipeline's code has run for over ${timeoutMs / 1000} s without returning` +
       `${place === undefined ? '' : `, at ${place}`}. Look for an endless loop, or raise ` +
-      `--handler-timeout. The worker ends here; nothing that was committed is lost.`,
+      `--handler-timeout on "millrace run". The worker ends here; nothing that was committed is lost.`,
   );
 }
 
