@@ -38,8 +38,9 @@ export async function rescale(
   let askedOf: string | undefined;
   try {
     for (let noticeAt = clock.now() + NOTICE_MS; ; await scope.sleep(POLL_MS)) {
-      const { layout, controls } = await readPartitions(context);
+      // In this order. A switch between the two would else look like the old layout with no request.
       const stored = await readRequest(context);
+      const { layout, controls } = await readPartitions(context);
       const pending = stored?.request.from === layout.generation ? stored.request : undefined;
       first ??= layout;
       if (isWanted(layout) && (!pending || layout.generation !== first.generation))
