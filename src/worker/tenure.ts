@@ -39,6 +39,8 @@ export async function holdOwnership(
       throw error;
     }
     working.scope.end();
+    // Work that wrote nothing may have found it all done by a later owner, who did not finish.
+    await committer.save();
     await release().catch((error: unknown) => {
       // The release may have landed unanswered, and the next owner come at once.
       if (!(error instanceof Fenced)) throw error;
