@@ -15,6 +15,12 @@ const OVERDUE_MS = 30_000;
 /** Keeps a server that answers pulls at once, with nothing, from being asked in a tight loop. */
 const EMPTY_PULL_PAUSE_MS = 20;
 
+interface Reply {
+  readonly deliveries: readonly Delivery[];
+  /** Whether it has as many as were asked for. */
+  readonly isFull: boolean;
+}
+
 /** One subscription: it pulls while there is room, and probes so that quiet can be told from silence. */
 export class Feed {
   readonly queue: Delivery[] = [];
@@ -85,9 +91,9 @@ export class Feed {
     for (;;) {
       await scope.until(() => this.mayAsk());
       this.pullingSince = Math.min(this.pullingSince, clock.now());
-      const deliveries = await this.ask((max) => this.subscription.pull(max));
+      const reply = await this.ask((max) => this.subscription.pull(max));
       this.pullingSince = Infinity;
-      if (deliveries.length > 0) this.receive(deliveries);
+      if (reply.deliveries.length > 0) this.receive(reply);
       else await scope.sleep(EMPTY_PULL_PAUSE_MS);
     }
   }
@@ -99,7 +105,8 @@ export class Feed {
       await scope.until(() => this.mayAsk());
       const askedAt = clock.now();
       if (askedAt - this.answeredAt < PROBE_MS) continue;
-      const deliveries = await this.ask((max) => this.subscription.probe(max));
+      const reply = await this.ask((max) => this.subscription.probe(max));
+      const { deliveries } = reply;
       if (this.stopped) return this.loans.add(deliveries);
       const passedOver = ({ publishTime }: Delivery): boolean =>
         askedAt - Math.max(publishTime, this.pullingSince) > PROBE_MS / 2;
@@ -110,7 +117,7 @@ export class Feed {
         this.watermark.expectRedelivery(clock.now());
         this.reconnect();
       }
-      this.receive(deliveries);
+      this.receive(reply);
     }
   }
 
@@ -131,14 +138,16 @@ export class Feed {
     return !this.stopped && !this.paused && this.loans.room > 0;
   }
 
-  private ask(call: (max: number) => Promise<Delivery[]>): Promise<Delivery[]> {
+  private ask(call: (max: number) => Promise<Delivery[]>): Promise<Reply> {
     return persist(this.context, 'Pub/Sub', async () => {
       try {
-        return await call(Math.min(Math.max(this.loans.room, 1), MESSAGES_PER_PULL));
+        const max = Math.min(Math.max(this.loans.room, 1), MESSAGES_PER_PULL);
+        const deliveries = await call(max);
+        return { deliveries, isFull: deliveries.length >= max };
       } catch (error) {
         // The reply that did not come may have had messages in it.
         this.watermark.expectRedelivery(this.context.clock.now());
-        if (this.stopped) return [];
+        if (this.stopped) return { deliveries: [], isFull: false };
         this.failingSince = Math.min(this.failingSince, this.context.clock.now());
         this.reconnect();
         throw error;
@@ -154,11 +163,11 @@ export class Feed {
     this.subscription.reconnect();
   }
 
-  private receive(deliveries: readonly Delivery[]): void {
+  private receive({ deliveries, isFull }: Reply): void {
     if (this.paused) return this.loans.handBack(deliveries);
     this.answeredAt = this.context.clock.now();
     this.failingSince = Infinity;
-    this.watermark.answered(this.answeredAt, deliveries.length);
+    this.watermark.answered(this.answeredAt, deliveries.length, isFull);
     this.loans.add(deliveries);
     for (const delivery of deliveries) {
       this.watermark.delivered(this.answeredAt, delivery.publishTime);

@@ -6,6 +6,7 @@ const BUCKET_MS = 500;
 /** Pub/Sub is asked at least once a second. With no answer for this long, we were not listening. */
 const STALL_MS = 4000;
 const IDLE_MS = 10_000;
+const DRAINING = 'a backlog is being drained';
 
 /**
  * Estimates how far event time has come on one subscription: to the oldest event among recent
@@ -21,6 +22,8 @@ export class SourceWatermark {
   private idleMs = 0;
   private readonly recent: { at: number; oldest: number }[] = [];
   private answeredAt = -Infinity;
+  /** When Pub/Sub last gave fewer messages than it was asked for. */
+  private roomLeftAt = -Infinity;
   private holdUntil = -Infinity;
   private holdReason = '';
   /** The service's word that nothing published before this is unacknowledged. */
@@ -47,9 +50,12 @@ export class SourceWatermark {
     return newest === -Infinity ? undefined : { source, newest, quietMs };
   }
 
-  /** Pub/Sub has answered, with messages or with none. */
-  answered(now: number, messages: number): void {
+  /** Pub/Sub has answered, with messages or with none. `isFull` if with as many as were asked for. */
+  answered(now: number, messages: number, isFull: boolean): void {
     if (messages === 0) this.backlogAgeMs = 0;
+    // It may serve the newest first, and then no message's age tells of those that wait behind it.
+    if (!isFull) this.roomLeftAt = now;
+    else if (now - this.roomLeftAt > RECENT_MS) this.hold(now + RECENT_MS, DRAINING);
     const gap = now - this.answeredAt;
     if (gap > STALL_MS) {
       this.expectRedelivery(now);
@@ -67,7 +73,7 @@ export class SourceWatermark {
 
   /** Any message, as it arrives. How long it then waits here tells nothing of Pub/Sub's backlog. */
   delivered(now: number, publishTime: number): void {
-    if (now - publishTime > RECENT_MS) this.hold(now + RECENT_MS, 'a backlog is being drained');
+    if (now - publishTime > RECENT_MS) this.hold(now + RECENT_MS, DRAINING);
   }
 
   /** Any message, as it is taken for processing. */
