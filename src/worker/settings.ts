@@ -15,6 +15,8 @@ export interface Limits {
   readonly timersPerBatch: number;
   readonly cachedKeys: number;
   readonly cachedBytes: number;
+  /** Values, items of collections, windows and timers. Each key counts as a few more. */
+  readonly cachedEntries: number;
   readonly keysPerRead: number;
   /** A power of two. Fixed when a pipeline's state is first stored. */
   readonly idsPerBlock: number;
@@ -65,6 +67,7 @@ export const LOCAL_SETTINGS: Settings = {
     timersPerBatch: 2000,
     cachedKeys: 150_000,
     cachedBytes: 48 * MB,
+    cachedEntries: 750_000,
     keysPerRead: 1000,
     idsPerBlock: 16_384,
     minIds: 1_000_000,

@@ -15,6 +15,7 @@ import type { Write } from '../ports/document-store.js';
 import { KeyCensus, Leaders } from './key-census.js';
 import { erasingWrites, KEYS, keyWrites, readKeys } from './key-documents.js';
 import { holdBytes, KeyImage, type Overlays } from './key-image.js';
+import { KeyLoad } from './key-load.js';
 import { shareOf } from './key-share.js';
 import { type CachedKey, StepKeys } from './step-keys.js';
 
@@ -39,8 +40,8 @@ export class KeyCache implements Holder {
   private readonly steps: readonly StepKeys[];
   /** Those that match their documents, in the order in which they came to. */
   private readonly clean = new Set<CachedKey>();
-  private readonly all = { keys: 0, bytes: 0 };
-  private readonly dirty = { keys: 0, bytes: 0 };
+  private readonly all: KeyLoad;
+  private readonly dirty: KeyLoad;
   private fadedAt: number;
   private ranking: Ranking = { largestKeys: [], busiestKeys: [] };
 
@@ -53,6 +54,8 @@ export class KeyCache implements Holder {
     sizes: Progress['sizes'],
     placement: Placement,
   ) {
+    this.all = new KeyLoad(context.settings.limits);
+    this.dirty = new KeyLoad(context.settings.limits);
     this.fadedAt = context.clock.now();
     this.steps = steps.map(({ name, number }) => {
       const writeBackMs = plan.keyedSteps.find((step) => step.name === name)?.writeBackMs;
@@ -74,7 +77,7 @@ export class KeyCache implements Holder {
   }
 
   get crowded(): boolean {
-    return this.shareOf(this.dirty) > CROWDED_SHARE;
+    return this.dirty.share > CROWDED_SHARE;
   }
 
   /** Loads the keys whose documents are behind the journal. */
@@ -132,7 +135,7 @@ export class KeyCache implements Holder {
   trim(): void {
     let candidates = this.clean.size;
     for (const cached of this.clean) {
-      if (this.shareOf(this.all) <= 1 || candidates-- === 0) return;
+      if (this.all.share <= 1 || candidates-- === 0) return;
       this.clean.delete(cached);
       if (!this.evict(cached)) this.clean.add(cached);
     }
@@ -195,7 +198,7 @@ export class KeyCache implements Holder {
   }
 
   dueAt(pressure: number): number {
-    if (this.shareOf(this.dirty) > WRITE_BACK_SHARE) return -Infinity;
+    if (this.dirty.share > WRITE_BACK_SHARE) return -Infinity;
     let dueAt = Infinity;
     for (const step of this.steps) {
       const cached = step.oldestDirty();
@@ -208,7 +211,7 @@ export class KeyCache implements Holder {
 
   flush(batch: Batch, pressure: number): void {
     const now = this.context.clock.now();
-    const left = { ...this.dirty };
+    const left = this.dirty.copy();
     // Each step's queue is in order, so always taking the oldest front lets the journal's tail move.
     const queues = this.steps.map(({ dirty }) => {
       const rest = dirty.values();
@@ -216,7 +219,7 @@ export class KeyCache implements Holder {
     });
     const isDue = ({ step, dirtyFrom, dirtyAt }: CachedKey): boolean =>
       dirtyFrom < pressure ||
-      this.shareOf(left) > WRITE_BACK_SHARE ||
+      left.share > WRITE_BACK_SHARE ||
       now - dirtyAt >= step.writeBackMs * EARLY_SHARE;
     for (;;) {
       let oldest: (typeof queues)[number] | undefined;
@@ -225,8 +228,7 @@ export class KeyCache implements Holder {
         if (queue.front.dirtyFrom < (oldest?.front?.dirtyFrom ?? Infinity)) oldest = queue;
       }
       if (!oldest?.front || !this.writeBack(batch, oldest.front)) return;
-      left.keys--;
-      left.bytes -= oldest.front.image.bytes;
+      left.remove(oldest.front.image);
       oldest.front = oldest.rest.next().value;
     }
   }
@@ -234,8 +236,7 @@ export class KeyCache implements Holder {
   private evict(cached: CachedKey): boolean {
     if (cached.ahead || !this.runner.evict(cached.step.name, cached.image.key)) return false;
     cached.step.forget(cached);
-    this.all.keys--;
-    this.all.bytes -= cached.image.bytes;
+    this.all.remove(cached.image);
     return true;
   }
 
@@ -254,8 +255,7 @@ export class KeyCache implements Holder {
       image.storedBytes = image.bytes;
       step.dirty.delete(cached);
       this.clean.add(cached);
-      this.dirty.keys--;
-      this.dirty.bytes -= image.bytes;
+      this.dirty.remove(image);
     });
     return true;
   }
@@ -263,13 +263,14 @@ export class KeyCache implements Holder {
   private apply(cached: CachedKey, { entries, marks }: JournalledChange, position: number): void {
     const { image } = cached;
     this.markDirty(cached, position);
-    const before = image.bytes;
+    this.all.remove(image);
+    this.dirty.remove(image);
     for (const [name, bytes] of entries) image.put(name, bytes && holdBytes(bytes));
     image.marks = marks;
     image.position = position;
     cached.ahead = false;
-    this.all.bytes += image.bytes - before;
-    this.dirty.bytes += image.bytes - before;
+    this.all.add(image);
+    this.dirty.add(image);
   }
 
   private markDirty(cached: CachedKey, position: number): void {
@@ -277,8 +278,7 @@ export class KeyCache implements Holder {
     cached.step.dirty.add(cached);
     cached.dirtyFrom = position;
     cached.dirtyAt = this.context.clock.now();
-    this.dirty.keys++;
-    this.dirty.bytes += cached.image.bytes;
+    this.dirty.add(cached.image);
   }
 
   private admit(step: StepKeys, image: KeyImage): CachedKey {
@@ -287,8 +287,7 @@ export class KeyCache implements Holder {
     const cached = { step, image, dirtyFrom: -1, dirtyAt: 0, ahead: false, events: 0 };
     step.cached.set(image.key, cached);
     this.clean.add(cached);
-    this.all.keys++;
-    this.all.bytes += image.bytes;
+    this.all.add(image);
     this.runner.load(step.name, image.key, image.decoded());
     return cached;
   }
@@ -309,11 +308,6 @@ export class KeyCache implements Holder {
         each(image);
       }
     }
-  }
-
-  private shareOf({ keys, bytes }: { keys: number; bytes: number }): number {
-    const { cachedKeys, cachedBytes } = this.context.settings.limits;
-    return Math.max(keys / cachedKeys, bytes / cachedBytes);
   }
 
   private step(name: string): StepKeys {
