@@ -6,6 +6,7 @@ import { readHeartbeats } from '../../src/worker/inspect.js';
 import { requestWrite } from '../../src/worker/partitions/request.js';
 import { rescale, startWithPartitions } from '../../src/worker/partitions/rescale.js';
 import { settingsWith } from '../simulator/cloud.js';
+import { partitionsOf } from '../simulator/rescaler.js';
 import { A_WHILE, MINUTE, purchase, remoteOf, SECOND, view } from '../worker/support.js';
 import { totalsLike } from '../worker/totals-like.js';
 import { deploySplit, times } from './support.js';
@@ -73,6 +74,29 @@ it('is finished by the workers if the command dies once it has asked', async () 
   await job.pass(MINUTE);
   expect([job.partitions(), sorted(job.totals())]).toEqual([3, countsUpTo(2)]);
   expect(job.warnings()).toEqual([]);
+});
+
+it('gives the number asked for, though an earlier request is carried out as it looks', async () => {
+  const job = await deploySplit(transactions, 1);
+  const { world } = job.cloud;
+  job.start();
+  await job.pass(SECOND);
+  const remote = remoteOf(job);
+  const { store } = remote.services;
+  const request = { from: '', to: { partitions: 2, routes: [] } };
+  await world.settle(store.commit([requestWrite(request, undefined)]));
+
+  const read = store.read.bind(store);
+  let reads = 0;
+  store.read = async (...args) => {
+    const documents = await read(...args);
+    if (++reads === 1) await world.sleep(A_WHILE);
+    return documents;
+  };
+  await world.settle(rescale(remote, 1));
+
+  expect(reads).toBeGreaterThan(1);
+  expect(partitionsOf(job.cloud)).toBe(1);
 });
 
 it("keeps a person's pause", async () => {

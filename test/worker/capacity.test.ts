@@ -186,6 +186,27 @@ describe('large keys', () => {
   });
 });
 
+describe('keys with many small items', () => {
+  it('are written back by the count of those, long before their bytes add up', async () => {
+    const collecting = m.pipeline('collecting', (p) =>
+      p
+        .read('purchases', m.topic('transactions-input', Transaction))
+        .keyBy(({ uid }) => uid)
+        .process('collect', {
+          state: { items: m.set(m.schema('string')) },
+          onEvent: (_, { state }) => void times(100, (n) => state.items.add(`${n}`)),
+        })
+        .write('rows', m.table('test.none', Transaction)),
+    );
+    const job = await deploy(collecting, { limits: { cachedEntries: 1000 } });
+    job.start();
+    job.buy(...times(50, (n) => purchase(`u${n}`, 1)));
+    await job.pass(5 * SECOND);
+
+    expect(job.cloud.store.documents('keys').size).toBeGreaterThanOrEqual(40);
+  });
+});
+
 describe('a start', () => {
   it('reads the keys of the live journal, and not every key', async () => {
     const job = await deploy(totalsLike());

@@ -5,7 +5,9 @@ import transactions from '../../pipelines/transactions.js';
 import { readHeartbeats } from '../../src/worker/inspect.js';
 import { INBOX } from '../../src/worker/operations/inbox.js';
 import { withOwner } from '../../src/worker/operations/remote.js';
+import { fakeFile } from '../simulator/fakes/file.js';
 import { A_WHILE, deploy, MINUTE, purchase, remoteOf, SECOND } from './support.js';
+import { totalsLike } from './totals-like.js';
 
 const HOUR = 60 * MINUTE;
 
@@ -44,6 +46,30 @@ describe('an owner', () => {
 
     const sinceClaim = methods.slice(methods.indexOf('commit') + 1);
     expect(sinceClaim.filter((method) => method !== 'list' && method !== 'read')).toEqual([]);
+  });
+
+  it('does not call a file done that another has read and left undelivered', async () => {
+    const job = await deploy(totalsLike());
+    const { cloud, plan, settings } = job;
+    const file = fakeFile([JSON.stringify(purchase('u1', 10))]);
+    const files = { inputs: [{ source: plan.sources[0].name, file }], keepOpen: false };
+    const first = cloud.start(plan, settings, files);
+    let commits = 0;
+    cloud.fateOf = ({ machine, method }) => {
+      if (machine !== first.machine) {
+        if (method !== 'append') return 'fine';
+        machine.kill();
+        return 'lost';
+      }
+      // The first is its claim, and the second ends its recovery.
+      if (method === 'commit' && ++commits === 2) machine.freeze(2 * A_WHILE);
+      return 'fine';
+    };
+    await job.pass(SECOND);
+    cloud.start(plan, settings, files);
+    await cloud.finish(first);
+
+    expect(job.totals()).toEqual([[1, 10]]);
   });
 
   it('does not apply a command again when a late request posts it again', async () => {

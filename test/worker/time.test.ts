@@ -126,6 +126,23 @@ describe('the watermark moves under steady traffic', () => {
   });
 });
 
+describe('a worker that cannot keep up', () => {
+  it('makes nothing late, though Pub/Sub gives it the newest messages first', async () => {
+    const job = await deploy(sessions, { limits: { heldMessages: 1 } }, { gap: '1s' });
+    const { world, pubsub } = job.cloud;
+    pubsub.order = 'newest first';
+    job.start();
+    await job.pass(A_WHILE);
+    for (let user = 0; user < 500; user++) {
+      job.visit({ uid: `u${user}`, event_ts: world.now });
+      await job.pass(40);
+    }
+    await job.pass(2 * MINUTE);
+
+    expect([job.sessions().length, job.letters().length]).toEqual([500, 0]);
+  });
+});
+
 describe('late events', () => {
   it('are dead letters of the windowed step alone', async () => {
     const job = await deploy(storefront);
