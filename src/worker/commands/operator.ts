@@ -94,7 +94,7 @@ export class Operator implements Commands {
       if (next.command?.kind !== 'replay' && next.command?.kind !== 'rows') return;
       // The answer tells what became of them, which takes their calls.
       driver.startCalls();
-      await driver.finishCalls(mode.kind === 'admin' ? Infinity : DELIVERY_WAIT_MS);
+      await driver.takeResults(mode.kind === 'admin' ? Infinity : DELIVERY_WAIT_MS);
     });
 
     const { writes = [], ...answer } = done;

@@ -77,8 +77,8 @@ export class Driver {
     for (const caller of this.parts.callers) caller.start();
   }
 
-  /** Passes results on as they come, until no event waits for a call or the time is up. */
-  async finishCalls(forMs: number, isOver = (): boolean => false): Promise<void> {
+  /** Passes results on as they come, until no event waits for a call or the time is up. It never commits. */
+  async takeResults(forMs: number, isOver = (): boolean => false): Promise<void> {
     const { scope, clock, settings } = this.context;
     const { calls } = this.parts.runner;
     for (const end = clock.now() + forMs; calls.areWaiting && clock.now() < end;) {

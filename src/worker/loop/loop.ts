@@ -1,22 +1,15 @@
-import type { Runner } from '../../engine/protocol.js';
 import type { Control } from '../../store/control.js';
 import type { Context } from '../context.js';
 import type { SeenIds } from '../dedupe/seen-ids.js';
 import type { Intake } from '../intake/intake.js';
-import type { Committer } from '../journal/committer.js';
 import type { KeyCache } from '../keys/key-cache.js';
-import type { Mode } from '../mode.js';
 import type { Outbox } from '../outbox/outbox.js';
 import type { Admitter } from './admitter.js';
-import type { Caller } from './caller.js';
+import { CallControl, type CallParts } from './call-control.js';
 import type { CommitBuilder } from './commit-builder.js';
-import type { CrashWatch } from './crash-watch.js';
-import type { Driver } from './driver.js';
 
 /** A longer gap between two turns is a freeze, and not running time. */
 const LONGEST_TURN_MS = 5000;
-/** At a stop, the calls under way get this long to end. The next owner makes the rest again. */
-const LAST_CALLS_MS = 1000;
 
 /** Commands from other programs, which take the place of a batch of inputs. */
 export interface Commands {
@@ -24,25 +17,20 @@ export interface Commands {
   applyNext(): Promise<void>;
 }
 
-interface Parts {
+interface Parts extends CallParts {
   readonly claimed: Pick<Control, 'live'>;
   readonly intake: Intake;
   readonly admitter: Admitter;
   readonly ids: SeenIds;
-  readonly runner: Runner;
-  readonly driver: Driver;
   readonly keys: KeyCache;
   readonly builder: CommitBuilder;
-  readonly committer: Committer;
   readonly outbox: Outbox;
-  readonly watch: CrashWatch;
   readonly commands: Commands;
-  readonly callers: readonly Caller[];
-  readonly mode: Mode;
 }
 
 /** The owner's main task. Each turn takes a batch of inputs, fires the timers that are due, and builds a commit. */
 export class Loop {
+  private readonly calls: CallControl;
   private stopping = false;
   private rescale: 'none' | 'asked' | 'resting' = 'none';
   private watermark: number;
@@ -52,6 +40,7 @@ export class Loop {
     private readonly context: Context,
     private readonly parts: Parts,
   ) {
+    this.calls = new CallControl(parts);
     this.watermark = Number(parts.committer.progress?.watermark ?? -Infinity);
     this.turnedAt = context.clock.now();
   }
@@ -62,11 +51,8 @@ export class Loop {
 
   /** Processes until the intake has ended or `stop` is called, and then commits all. */
   async run(): Promise<void> {
-    const { mode, intake, driver, commands, builder, watch, committer, callers } = this.parts;
-    // The record that calls may be under way must land before one can kill the process.
-    if (watch.active && callers.length > 0) await committer.save();
-    // A command's own worker leaves the calls to the next live one, unless the command needs them made.
-    if (mode.kind !== 'admin') driver.startCalls();
+    const { mode, intake, driver, commands, builder } = this.parts;
+    await this.calls.start();
     // An earlier run was cut off while it closed the windows at the end of its files.
     if (this.watermark === Infinity) await this.closeWindows();
     while (!this.stopping && !intake.ended) {
@@ -82,7 +68,7 @@ export class Loop {
     }
     if (mode.kind === 'files' && intake.ended)
       await (mode.keepOpen ? this.finishCalls() : this.closeWindows());
-    if (this.stopping && !watch.active) await this.takeLastResults();
+    if (this.stopping) await this.calls.windDown();
     await builder.commitAll();
   }
 
@@ -136,16 +122,7 @@ export class Loop {
   }
 
   private setCallMode(): void {
-    const {
-      mode,
-      watch,
-      runner: { calls },
-    } = this.parts;
-    if (this.stopping) calls.mode = 'beside';
-    else if (watch.suspectsCalls && (mode.kind !== 'admin' || this.isRescaling))
-      calls.mode = 'single';
-    // The same file must always give the same rows, and a step with state could tell how long calls took.
-    else calls.mode = mode.kind === 'files' && calls.areFollowed ? 'lockstep' : 'beside';
+    this.calls.setMode({ stopping: this.stopping, isRescaling: this.isRescaling });
   }
 
   private get mayTakeInputs(): boolean {
@@ -238,12 +215,6 @@ export class Loop {
       if (this.hasCommand) await this.parts.commands.applyNext();
     }
     return !calls.areWaiting;
-  }
-
-  private async takeLastResults(): Promise<void> {
-    const { callers, driver } = this.parts;
-    for (const caller of callers) caller.stop();
-    await driver.finishCalls(LAST_CALLS_MS, () => callers.every(({ underWay }) => underWay === 0));
   }
 
   /** Ends event time, as at the end of a batch job, and takes it back to the start unless it is stopped first. */
