@@ -1,3 +1,4 @@
+import type { HeldBytes } from '../base/bytes.js';
 import { type Clock, systemClock } from '../base/clock.js';
 import { MillraceError } from '../base/errors.js';
 import type { DocumentStore } from '../ports/document-store.js';
@@ -13,7 +14,6 @@ import {
 import { storedBlocks } from '../store/id-blocks.js';
 import { ID_BYTES } from '../store/id-hash.js';
 import { JournalMovedOn } from '../store/journal-slots.js';
-import type { HeldBytes } from '../store/key-image.js';
 import { isCopy } from '../store/key-share.js';
 import { pagesOf } from '../store/listing.js';
 import { type Manifest, readManifest } from '../store/manifest.js';
@@ -115,7 +115,7 @@ function movedOn(): MillraceError {
   );
 }
 
-function exported(entries: ReadonlyMap<string, HeldBytes | undefined>): ExportedEntries {
+function exported(entries: Iterable<readonly [string, HeldBytes | undefined]>): ExportedEntries {
   return Array.from(entries, ([name, value]) => [name, value === undefined ? null : btoa(value)]);
 }
 

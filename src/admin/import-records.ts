@@ -59,7 +59,7 @@ export async function* importRecords(
     const keys = some.map(({ key }) => key);
     for (const [at, image] of (await step.read(context, keys)).entries()) {
       const { kind, entries, marks } = some[at] as KeyRecord;
-      if (kind === 'key') for (const name of image.entries.keys()) image.put(name, undefined);
+      if (kind === 'key') for (const [name] of image.entries) image.put(name, undefined);
       for (const [name, value] of entries)
         image.put(name, value === null ? undefined : atob(value));
       image.dueTimes = marks;

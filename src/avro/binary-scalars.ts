@@ -1,4 +1,4 @@
-import { asBuffer } from './byte-reader.js';
+import { asBuffer } from '../base/bytes.js';
 import { ByteWriter } from './byte-writer.js';
 import {
   decimalOfBytes,

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { asBuffer } from '../base/bytes.js';
 import type { ByteWriter } from './byte-writer.js';
 import { MAX_EMPTY_ITEMS } from './limits.js';
 import { mismatch, show } from './mismatch.js';
@@ -7,10 +8,6 @@ import { tooManyEmptyItems } from './values.js';
 const LONGEST_VARINT = 10;
 /** Up to this length, a loop copies and checks text sooner than calls into Node do. */
 const SHORT_TEXT = 100;
-
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
 
 /** Reads Avro's primitives from a buffer. It trusts no length: a bad one is a MismatchError. */
 export class ByteReader {

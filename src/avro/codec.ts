@@ -24,6 +24,8 @@ export interface Codec<T> {
   encode(this: void, value: unknown): Buffer;
   /** Reads binary that `writer` wrote, which is by default this same schema. */
   decode(this: void, bytes: Uint8Array, writer?: Schema): T;
+  /** As `decode`, for all that is left of the input. */
+  decodeRest(this: void, input: ByteReader, writer: Schema): T;
   /** As `decode`, for a message. This and the other `from` methods tell `dropped` what they leave out. */
   fromBinary(this: void, bytes: Uint8Array, writer?: Schema, dropped?: DroppedFields): T;
   /** As `copy`, for what a test gives in a publisher's place, whose names match as any input's do. */
@@ -68,6 +70,8 @@ function compile<T>(schema: Schema<T>): Codec<T> {
   const encode = encoderOf(type);
   const parse = jsonParserFor(type);
   const { read } = decoderFor(schema, schema);
+  const decodeRest = (input: ByteReader, writer: Schema): T =>
+    readRest(input, writer === schema ? read : decoderFor(schema, writer).read) as T;
   return {
     copy: (value) => copy(value, 0) as T,
     clone: clonerOf(type) as (value: T) => T,
@@ -89,12 +93,12 @@ function compile<T>(schema: Schema<T>): Codec<T> {
       if (out.buffer.length <= MAX_KEPT_BYTES) spareWriter = out;
       return out.take();
     },
-    decode: (bytes, writer = schema) =>
-      readWhole(bytes, writer === schema ? read : decoderFor(schema, writer).read) as T,
+    decode: (bytes, writer = schema) => decodeRest(new ByteReader(bytes), writer),
+    decodeRest,
     fromBinary(bytes, writer = schema, dropped) {
       const decoder = decoderFor(schema, writer, 'message');
       dropped?.add(decoder.dropped);
-      return readWhole(bytes, decoder.read) as T;
+      return readRest(new ByteReader(bytes), decoder.read) as T;
     },
     fromEvent: (event, dropped) => converterOf(type, 'event')(event, 0, dropped) as T,
     fromJson: (text, dropped) => fromMessage(parse(text), 0, dropped) as T,
@@ -105,8 +109,7 @@ function compile<T>(schema: Schema<T>): Codec<T> {
   };
 }
 
-function readWhole(bytes: Uint8Array, read: Read): unknown {
-  const input = new ByteReader(bytes);
+function readRest(input: ByteReader, read: Read): unknown {
   const value = read(input, 0);
   input.expectEnd();
   return value;

@@ -1,5 +1,5 @@
+import { asBuffer } from '../base/bytes.js';
 import { MillraceError } from '../base/errors.js';
-import { asBuffer } from './byte-reader.js';
 import type { Cell, Column } from './column.js';
 import { converterOf } from './convert.js';
 import { plainDecimal } from './decimal.js';

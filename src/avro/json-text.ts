@@ -1,5 +1,6 @@
 import { messageOf } from '../base/errors.js';
 import { ExactNumber } from './exact-number.js';
+import { byShape } from './json-shape.js';
 import { MAX_DEPTH } from './limits.js';
 import { escapeUnprintable, mismatch } from './mismatch.js';
 import { reachableFrom, type AvroType } from './types.js';
@@ -81,7 +82,7 @@ export function jsonParserFor(root: AvroType): (text: string) => unknown {
   const holdsFractions = [...reachableFrom([root])].some(
     ({ kind }) => kind === 'decimal' || kind === 'json',
   );
-  return holdsFractions ? parseJsonExactly : parseWithExactIntegers;
+  return byShape(holdsFractions ? parseJsonExactly : parseWithExactIntegers);
 }
 
 /** JSON text with each digit of each number. Undefined if a JSON column could not hold the value unchanged. */

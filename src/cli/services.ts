@@ -17,10 +17,16 @@ const STATE_SHARE = 0.25;
 
 const SETTINGS: Record<Globals['target'], Settings> = {
   // Each append to DuckDB waits for the disk. BigQuery's must stay small, since its encoding is wordier.
-  // A larger commit encodes each busy key less often, and here it crosses no network.
+  // A larger commit encodes each busy key less often, and here it crosses no network. Nor is it billed,
+  // so it can go early where keys pass through.
   local: {
     ...LOCAL_SETTINGS,
-    limits: { ...LOCAL_SETTINGS.limits, appendBytes: 4_000_000, entryBytes: 6_000_000 },
+    limits: {
+      ...LOCAL_SETTINGS.limits,
+      appendBytes: 4_000_000,
+      entryBytes: 6_000_000,
+      keysPerCommit: 1000,
+    },
   },
   emulators: LOCAL_SETTINGS,
   gcp: CLOUD_SETTINGS,

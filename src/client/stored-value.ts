@@ -1,5 +1,6 @@
 import { whyUnreadable } from '../avro/codec.js';
 import { type Schema, schema as schemaOf } from '../avro/schema.js';
+import type { HeldBytes } from '../base/bytes.js';
 import { MillraceError } from '../base/errors.js';
 import { own } from '../engine/manifest.js';
 import { CellStorage, StepStorage } from '../engine/state/cell-storage.js';
@@ -68,9 +69,9 @@ export class StoredValue<T> implements ValueReader<T> {
       (context) => this.keys.read(context, manifest, step, [key], documents),
       { retries: false },
     );
-    const held = image?.entries.get(entry);
+    const held = image?.get(entry);
     if (held === undefined || image?.asOf === undefined) return undefined;
-    return { bytes: Buffer.from(held, 'latin1'), asOf: image.asOf };
+    return { bytes: held, asOf: image.asOf };
   }
 
   private placeIn(manifest: KnownManifest): Place {
@@ -81,7 +82,7 @@ export class StoredValue<T> implements ValueReader<T> {
 }
 
 interface Stored {
-  readonly bytes: Uint8Array;
+  readonly bytes: HeldBytes;
   readonly asOf: number;
 }
 

@@ -1,5 +1,4 @@
-import { isUtf8 } from 'node:buffer';
-import { asBuffer } from '../avro/byte-reader.js';
+import { asBuffer, utf8Text } from '../base/bytes.js';
 import type { Message } from '../model/context.js';
 import type { Window } from '../model/windows.js';
 import type { Input } from './input.js';
@@ -29,7 +28,8 @@ export class InputMessage implements Message {
   get text(): string {
     const { payload, encoding } = this.input;
     if (typeof payload === 'string') return payload;
-    return asBuffer(payload).toString(encoding !== 'binary' && isUtf8(payload) ? 'utf8' : 'base64');
+    const text = encoding === 'binary' ? undefined : utf8Text(payload);
+    return text ?? asBuffer(payload).toString('base64');
   }
 
   get bytes(): Uint8Array {

@@ -20,6 +20,10 @@ export class Heap<T extends { position: number }> {
     return this.items.length > 0 ? (this.times[0] as number) : Infinity;
   }
 
+  hasAnyBy(time: number): boolean {
+    return this.items.length > 0 && (this.times[0] as number) <= time;
+  }
+
   timeOf(item: T): number {
     return this.times[item.position] as number;
   }

@@ -1,10 +1,11 @@
+import type { HeldBytes } from '../base/bytes.js';
 import { formatTime } from './faults.js';
 import { checkVersion, own, type StateManifest, type StoredStep } from './manifest.js';
 import type { Entries } from './protocol.js';
 import { CellStorage, StepStorage } from './state/cell-storage.js';
 import { describeScope, plainValue, type ScopeDescription } from './state/describe.js';
 import { decodeEntry, Entry, ROOT } from './state/entry.js';
-import { ScopedEntries } from './state/scope.js';
+import { KeyEntries } from './state/key-entries.js';
 import { windowOf } from './state/window-index.js';
 
 const SMALL_VALUE_BYTES = 1024;
@@ -44,29 +45,25 @@ export function describeKey(
 ): KeyDescription | undefined {
   const storages = storagesOf(manifest, step);
   if (!storages) return undefined;
-  const scopes = new Map<number, ScopedEntries>();
+  const key = new KeyEntries();
+  const windowEntries: Entry[] = [];
   for (const [name, bytes] of entries) {
     const entry = decodeEntry(storages, name, bytes);
-    if (!entry) continue;
-    if (!scopes.has(entry.scope)) scopes.set(entry.scope, new ScopedEntries(storages.all.length));
-    scopes.get(entry.scope)?.add(entry);
+    if (entry) key.add(entry);
+    if (entry?.storage.kind === 'window') windowEntries.push(entry);
   }
-  if (scopes.size === 0) return undefined;
+  if (key.size === 0) return undefined;
 
-  const windows = [...scopes]
-    .filter(([id]) => id !== ROOT)
-    .flatMap(([, scope]) =>
-      scope.entries(storages.named('$window')).map((entry) => ({ ...windowOf(entry), scope })),
-    )
+  const windows = windowEntries
+    .map((entry) => ({ ...windowOf(entry), scope: entry.scope }))
     .sort((one, other) => one.start - other.start || one.end - other.end)
     .map(({ start, end, phase, scope }): WindowDescription => ({
       start: formatTime(start),
       end: formatTime(end),
       ...(phase === 'closed' && { closed: true }),
-      ...describeScope(storages, scope),
+      ...describeScope(storages, key, scope),
     }));
-  const root = scopes.get(ROOT);
-  return { ...(root && describeScope(storages, root)), ...(windows.length > 0 && { windows }) };
+  return { ...describeScope(storages, key, ROOT), ...(windows.length > 0 && { windows }) };
 }
 
 /** A key's small value cells by name, as plain JSON of a few kilobytes at most. */
@@ -103,7 +100,7 @@ export function timerCounter(manifest: StateManifest, step: string): (name: stri
 export function spentSeeds(
   manifest: StateManifest,
   step: string,
-): [name: string, bytes: Uint8Array][] {
+): [name: string, bytes: HeldBytes][] {
   const stored = own(manifest.steps, step)?.shelves;
   return (storagesOf(manifest, step)?.all ?? [])
     .filter(({ name }) => own(stored, name)?.seeds)

@@ -1,3 +1,4 @@
+import { heldBuffer, holdBytes } from '../base/bytes.js';
 import { MillraceError } from '../base/errors.js';
 import { MAX_TIME } from '../model/windows.js';
 import type { Due, EarlyFiring } from './bounded/early-firing.js';
@@ -22,7 +23,7 @@ interface DueAgain {
   readonly letter: Replayable;
 }
 
-const stored = (entry: Entry): StoredEntry => [entry.name, entry.encode()];
+const stored = (entry: Entry): StoredEntry => [entry.name, heldBuffer(entry.encode())];
 
 /** Runs a keyed step: finds each element's key, and fires what falls due in time order. */
 export class KeyedStage implements Stage {
@@ -55,14 +56,13 @@ export class KeyedStage implements Stage {
   drain(): Need | undefined {
     const { store, soleKey } = this;
     const queued = this.queue.peek();
+    const nameAt = (at: number): string => soleKey ?? (queued[at] as Element).key ?? '';
     // Keys are evicted only while settled, so those that were found before a need still hold.
-    if (this.found?.length !== queued.length) this.found = Array<undefined>(queued.length);
-    const keys = this.found;
+    const again = this.found?.length === queued.length ? this.found : undefined;
+    const keys = (this.found = again ?? store.getAll(queued.map((_, at) => nameAt(at))));
     const missing = new Set(soleKey === undefined || store.get(soleKey) ? [] : [soleKey]);
-    for (let at = 0; at < queued.length; at++) {
-      if (keys[at]) continue;
-      const name = soleKey ?? (queued[at] as Element).key ?? '';
-      if (!(keys[at] = store.get(name))) missing.add(name);
+    for (let at = 0; at < keys.length; at++) {
+      if (!keys[at] && !(again && (keys[at] = store.get(nameAt(at))))) missing.add(nameAt(at));
     }
     for (const { element } of this.replays) {
       if (!store.get(element.key ?? '')) missing.add(element.key ?? '');
@@ -130,7 +130,9 @@ export class KeyedStage implements Stage {
   /** Queues a due entry that failed. Throws if this step can no longer read it. */
   replayDue(snapshot: Snapshot, element: Element, letter: Replayable): void {
     const decode = ([name, bytes]: StoredEntry): Entry[] =>
-      [decodeEntry(this.store.storages, name, bytes)].filter((entry) => entry !== undefined);
+      [decodeEntry(this.store.storages, name, holdBytes(bytes))].filter(
+        (entry) => entry !== undefined,
+      );
     const [entry] = decode(snapshot.due);
     if (!entry) throw new MillraceError(`The state of "${this.name}" has been dropped since.`);
     this.replays.push({ entry, window: snapshot.window.flatMap(decode), element, letter });
@@ -144,19 +146,16 @@ export class KeyedStage implements Stage {
   private earliest(dueKind: DueKind, limit: number): Due | Need | undefined {
     const schedule = this.store.schedules[dueKind];
     if (schedule.needsKeys(limit)) return { kind: 'timers', step: this.name, dueKind };
-    const agenda = schedule.earliest();
-    const entry = agenda?.first;
-    if (!agenda || !entry || entry.due > limit) return undefined;
-    const sooner = this.progress.ending ? this.logic.firstAtEnd?.(agenda.key, entry) : undefined;
-    return { key: agenda.key, entry: sooner ?? entry, at: sooner && entry.due };
+    const key = schedule.earliest();
+    const entry = key?.firstDue(dueKind);
+    if (!key || !entry || entry.due > limit) return undefined;
+    const sooner = this.progress.ending ? this.logic.firstAtEnd?.(key, entry) : undefined;
+    return { key, entry: sooner ?? entry, at: sooner && entry.due };
   }
 
   private dueIn(key: KeyState): Entry | undefined {
     const { processing, event } = this.store.schedules;
-    return (
-      processing.dueIn(key, 'processing', this.chain.now) ??
-      event.dueIn(key, 'event', this.progress.watermark)
-    );
+    return processing.dueIn(key, this.chain.now) ?? event.dueIn(key, this.progress.watermark);
   }
 
   /** Fires what an element has set already due, as would happen before the next if it came alone. */
@@ -218,9 +217,8 @@ export class KeyedStage implements Stage {
   private ticketFor(key: KeyState, entry: Entry, element: Element): Uint8Array | undefined {
     const kind = this.logic.replayKind?.(entry);
     if (kind !== 'due') return kind && writeTicket('input', element);
-    const scope = key.scope(entry.scope);
     const storages = entry.scope === ROOT ? [] : this.store.storages.all;
-    const window = storages.flatMap((storage) => scope.sorted(storage)).map(stored);
+    const window = storages.flatMap((storage) => key.sorted(storage, entry.scope)).map(stored);
     return writeTicket({ due: stored(entry), window }, element);
   }
 

@@ -1,7 +1,6 @@
-import { isUtf8 } from 'node:buffer';
-import { asBuffer } from '../avro/byte-reader.js';
 import type { Codec } from '../avro/codec.js';
 import type { DroppedFields } from '../avro/dropped.js';
+import { utf8Text } from '../base/bytes.js';
 import { MismatchError } from '../base/errors.js';
 import type { Input } from './input.js';
 
@@ -30,10 +29,10 @@ export function decodeMessage<T>(
     const bytes = typeof payload === 'string' ? Buffer.from(payload) : payload;
     return codec.fromBinary(bytes, message.writer, dropped);
   }
-  if (typeof payload !== 'string' && !isUtf8(payload)) {
+  const text = typeof payload === 'string' ? payload : utf8Text(payload);
+  if (text === undefined) {
     throw new MismatchError('The payload should be JSON, but is not UTF-8 text.');
   }
-  const text = typeof payload === 'string' ? payload : asBuffer(payload).toString();
   return statedEncoding(message.attributes) === 'json'
     ? codec.fromAvroJson(text, dropped)
     : codec.fromJson(text, dropped);

@@ -1,3 +1,4 @@
+import type { HeldBytes } from '../base/bytes.js';
 import type { ChangeFields } from '../model/changes.js';
 import type { Calls } from './calls/calls.js';
 import type { DeadLetter, Input, Reading, Replayable } from './input.js';
@@ -9,14 +10,15 @@ import type { DeadLetter, Input, Reading, Replayable } from './input.js';
 export type DueKind = 'event' | 'processing' | 'hold';
 export type DueTimes = { readonly [kind in DueKind]?: number };
 export const DUE_KINDS: readonly DueKind[] = ['event', 'processing', 'hold'];
+export const NO_DUE_TIMES: DueTimes = {};
 
 /**
  * A key's whole state, timers included, is a set of named entries that only the engine understands.
  * A change gives an entry's new bytes, or undefined to remove it. Changes are never relative, so
  * replaying some again over a later state is harmless as long as all the later ones follow.
  */
-export type EntryChange = readonly [name: string, bytes: Uint8Array | undefined];
-export type Entries = Iterable<readonly [name: string, bytes: Uint8Array]>;
+export type EntryChange = readonly [name: string, bytes: HeldBytes | undefined];
+export type Entries = Iterable<readonly [name: string, bytes: HeldBytes]>;
 
 export interface KeyChange {
   readonly step: string;
@@ -26,6 +28,8 @@ export interface KeyChange {
   readonly dueTimes: DueTimes;
   /** The events that the key has had since its last change was taken. */
   readonly events: number;
+  /** What `load` was given with the key. It spares the caller a second table of all keys. */
+  readonly handle: unknown;
 }
 
 /** One sink's rows in binary Avro, end to end. */
@@ -167,7 +171,9 @@ export interface Runner {
   nextWake(): number;
 
   /** Gives the engine a key that it does not hold. A key with no state has no entries. */
-  load(step: string, key: string, entries: Entries): void;
+  load(step: string, key: string, entries: Entries, handle?: unknown): void;
+  /** What `load` was given with a key. Undefined if the engine does not hold it. */
+  handleOf(step: string, key: string): unknown;
   /** Drops a key from memory, while settled. Refuses, with false, one whose changes are not yet taken. */
   evict(step: string, key: string): boolean;
   /** Keys that have lost their last entry, and may have others by now. `takeChanges` names those left again. */

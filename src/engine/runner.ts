@@ -31,6 +31,7 @@ import { Replayer } from './replay/replayer.js';
 import { writeTicket } from './replay/ticket.js';
 import { SideInputs } from './side-inputs.js';
 import type { Source } from './source.js';
+import type { KeyStore } from './state/key-store.js';
 import { Wiring } from './wiring.js';
 
 const UNKNOWN_STEP =
@@ -189,8 +190,12 @@ class PlanRunner implements Runner {
     return wake;
   }
 
-  load(step: string, key: string, entries: Entries): void {
-    (this.wiring.keyed.get(step)?.store ?? this.wiring.async.get(step))?.load(key, entries);
+  load(step: string, key: string, entries: Entries, handle?: unknown): void {
+    (this.wiring.keyed.get(step)?.store ?? this.wiring.async.get(step))?.load(key, entries, handle);
+  }
+
+  handleOf(step: string, key: string): unknown {
+    return this.storeOf(step)?.get(key)?.handle;
   }
 
   evict(step: string, key: string): boolean {
@@ -205,8 +210,7 @@ class PlanRunner implements Runner {
   }
 
   setUnloadedFrom(step: string, dueKind: DueKind, time: number): void {
-    const stage = this.wiring.keyed.get(step) ?? this.wiring.async.get(step)?.stored;
-    const schedule = stage?.store.schedules[dueKind];
+    const schedule = this.storeOf(step)?.schedules[dueKind];
     if (schedule) schedule.unloadedFrom = time;
   }
 
@@ -291,6 +295,10 @@ class PlanRunner implements Runner {
     }
     this.unsettled = pause !== undefined;
     return pause ?? { kind: 'settled' };
+  }
+
+  private storeOf(step: string): KeyStore | undefined {
+    return (this.wiring.keyed.get(step) ?? this.wiring.async.get(step)?.stored)?.store;
   }
 
   private source(name: string): Source {

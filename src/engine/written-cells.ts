@@ -1,4 +1,5 @@
 import { ByteReader } from '../avro/byte-reader.js';
+import { heldBuffer, type HeldBytes } from '../base/bytes.js';
 import type { CellWrite } from './manifest.js';
 import type { KeyChange } from './protocol.js';
 
@@ -28,8 +29,8 @@ export class WrittenCells {
 }
 
 /** See the format in state/entry.ts. */
-function writerOf(entry: Uint8Array): number {
-  const input = new ByteReader(entry);
+function writerOf(entry: HeldBytes): number {
+  const input = new ByteReader(heldBuffer(entry));
   const hasDueTime = (input.byte() & 3) !== 0;
   if (hasDueTime) input.long();
   return input.long();

@@ -1,6 +1,5 @@
 import { jsonParserFor } from '../avro/json-text.js';
 import type { AvroType } from '../avro/types.js';
-import { byShape } from './json-shape.js';
 import { JsonSplitter } from './json-values.js';
 import { linesAsRows } from './lines.js';
 import { ObjectSurvey } from './objects.js';
@@ -50,7 +49,7 @@ export async function jsonFormat(
     if (layout === 'lines' && (survey?.isSettled ?? true)) break;
   }
   const plainOf = survey?.finish() ?? ((value: unknown) => value);
-  const parse = byShape(jsonParserFor(type));
+  const parse = jsonParserFor(type);
   return {
     splitter: () => jsonSplitter(file, layout),
     plain: ({ text }, dropped) => plainOf(parseRow(text, parse), dropped),

@@ -5,6 +5,7 @@ import { show } from '../avro/mismatch.js';
 import { matcherOf } from '../avro/names.js';
 import { millisToMicros, parseTime } from '../avro/time.js';
 import { type AvroType, isScalar, reachableFrom, withoutNull } from '../avro/types.js';
+import { detached } from '../base/detached.js';
 import { MismatchError } from '../base/errors.js';
 import { hasLostDigits, isRoundedId, LOST_DIGITS } from '../base/rounded-id.js';
 import { DATE_ORDER, type Dialect, isNumeric, isTemporal } from './dialect.js';
@@ -229,9 +230,4 @@ function parsed(text: string): unknown {
   } catch {
     return undefined;
   }
-}
-
-/** V8's substrings keep their whole source alive, so each stored key would pin a chunk of the file. */
-export function detached(text: string): string {
-  return text.length < 13 ? text : ` ${text}`.slice(1);
 }

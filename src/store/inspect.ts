@@ -25,7 +25,7 @@ export function readKeyState(store: DocumentStore, key: string): Promise<Record<
     const images = await committedImages(context, { state, steps }, [key]);
     const described = steps.map(({ name }, i): [string, unknown] => [
       name,
-      isCopy(state, name, key) ? undefined : describeKey(state, name, images[i]?.decoded() ?? []),
+      isCopy(state, name, key) ? undefined : describeKey(state, name, images[i]?.entries ?? []),
     ]);
     return Object.fromEntries(described.filter(([, description]) => description !== undefined));
   });
@@ -135,7 +135,7 @@ export function seededKeys(
     const images = await committedImages(context, { state, steps }, keys);
     const marks = state ? spentSeeds(state, step) : [];
     return images
-      .filter(({ entries }) => marks.some(([name]) => entries.has(name)))
+      .filter((image) => marks.some(([name]) => image.get(name) !== undefined))
       .map(({ key }) => key);
   });
 }
@@ -167,7 +167,7 @@ export async function* listKeys(store: DocumentStore): AsyncGenerator<ListedKey>
     changed.delete(image.key);
     const step = steps.find(({ number }) => number === image.step)?.name;
     if (step === undefined || isCopy(state, step, image.key)) return [];
-    const description = describeKey(state, step, image.decoded());
+    const description = describeKey(state, step, image.entries);
     if (description === undefined) return [];
     return [{ step, key: image.key, bytes: image.bytes, state: description }];
   };

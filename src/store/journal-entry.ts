@@ -1,7 +1,7 @@
 import { ByteWriter } from '../avro/byte-writer.js';
 import type { EntryChange, DueTimes } from '../engine/protocol.js';
 import type { Note } from './notes.js';
-import { packBytes, packCount, packDueTimes, packText, Unpacker } from './packing.js';
+import { packBytes, packCount, packDueTimes, packHeld, packText, Unpacker } from './packing.js';
 import type { Progress } from './progress.js';
 
 export interface JournalledChange {
@@ -69,8 +69,8 @@ export function encodeJournalEntry({
     packCount(out, entries.length);
     for (const [name, bytes] of entries) {
       packText(out, name);
-      packCount(out, bytes ? 1 : 0);
-      if (bytes) packBytes(out, bytes);
+      packCount(out, bytes === undefined ? 0 : 1);
+      if (bytes !== undefined) packHeld(out, bytes);
     }
     packDueTimes(out, dueTimes);
   }
@@ -88,7 +88,7 @@ export function decodeJournalEntry(bytes: Uint8Array): JournalEntry {
     changes: from.list(() => ({
       step: from.count(),
       key: from.text(),
-      entries: from.list((): EntryChange => [from.text(), from.count() ? from.bytes() : undefined]),
+      entries: from.list((): EntryChange => [from.text(), from.count() ? from.held() : undefined]),
       dueTimes: from.dueTimes(),
     })),
   };

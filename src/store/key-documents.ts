@@ -42,10 +42,10 @@ export const laterParts = (first: StoredDocument): Address[] =>
 
 const out = new ByteWriter();
 
-function encodeImage({ key, dueTimes, entries }: KeyImage): Buffer {
+function encodeImage({ key, dueTimes, size, entries }: KeyImage): Buffer {
   packText(out, key);
   packDueTimes(out, dueTimes);
-  packCount(out, entries.size);
+  packCount(out, size);
   for (const [name, value] of entries) {
     packText(out, name);
     packHeld(out, value);
@@ -60,12 +60,12 @@ export function copyWrite(
 ): { write: Write; bytes: number; isWhole: boolean } {
   const { step: stepNumber, key, position } = image;
   const id = keyDocumentId(stepNumber, key);
-  if (image.entries.size === 0) {
+  if (image.size === 0) {
     return { write: { collection: KEYS, id, op: 'delete' }, bytes: 0, isWhole: false };
   }
   const data = encodeImage(image);
   const isWhole = data.length <= COPY_BYTES;
-  const readable = smallValues(state, stepName, image.decoded());
+  const readable = smallValues(state, stepName, image.entries);
   const shownKey = wellFormed(key.slice(0, SHOWN_KEY_LENGTH));
   const fields: Fields = Object.assign(
     { format: PAGED_FORMAT, copy: 1, position, step: stepName, stepNumber, asOf, key: shownKey },

@@ -1,28 +1,29 @@
-import { asBuffer } from '../base/bytes.js';
-import type { Entries, DueTimes } from '../engine/protocol.js';
+import { pushed } from '../base/arrays.js';
+import type { HeldBytes } from '../base/bytes.js';
+import { type DueTimes, NO_DUE_TIMES } from '../engine/protocol.js';
 import type { JournalledChange } from './journal-entry.js';
 import { keyHash } from './key-hash.js';
-import { NO_DUE_TIMES } from './packing.js';
-
-/**
- * Bytes held as a one-byte string. A Uint8Array costs a hundred bytes more, and a view would keep the
- * whole commit that it came from alive.
- */
-export type HeldBytes = string;
-
-export const holdBytes = (bytes: Uint8Array): HeldBytes => asBuffer(bytes).toString('latin1');
 
 const ENTRY_OVERHEAD_BYTES = 8;
-const NO_ENTRIES: ReadonlyMap<string, HeldBytes> = new Map();
+/** Up to this many entries, a list is smaller than a map, and as quick. */
+const MOST_LISTED = 8;
 
-export function entryBytes(name: string, value: HeldBytes | Uint8Array | undefined): number {
+interface Listed {
+  readonly name: string;
+  value: HeldBytes;
+  next: Listed | undefined;
+}
+
+export function entryBytes(name: string, value: HeldBytes | undefined): number {
   return value === undefined ? 0 : name.length + value.length + ENTRY_OVERHEAD_BYTES;
 }
 
 /** A key's committed state in one step, encoded. */
 export class KeyImage {
-  /** Made at its first entry, since many keys come and go between two commits. */
-  private held: Map<string, HeldBytes> | undefined = undefined;
+  private first: Listed | undefined = undefined;
+  private map: Map<string, HeldBytes> | undefined = undefined;
+  /** How many entries it has. */
+  size = 0;
   dueTimes = NO_DUE_TIMES;
   /** It has each change up to the journal entry at this position. */
   position = -1;
@@ -39,20 +40,45 @@ export class KeyImage {
     this.bytes = key.length;
   }
 
-  get entries(): ReadonlyMap<string, HeldBytes> {
-    return this.held ?? NO_ENTRIES;
+  /** A snapshot, in no set order. */
+  get entries(): [name: string, value: HeldBytes][] {
+    if (this.map) return [...this.map];
+    let entries: [string, HeldBytes][] | undefined;
+    for (let one = this.first; one; one = one.next)
+      entries = pushed(entries, [one.name, one.value]);
+    return entries ?? [];
+  }
+
+  get(name: string): HeldBytes | undefined {
+    return this.map ? this.map.get(name) : this.listed(name)?.value;
   }
 
   put(name: string, value: HeldBytes | undefined): void {
-    this.bytes += entryBytes(name, value) - entryBytes(name, this.entries.get(name));
-    if (value === undefined) this.held?.delete(name);
-    else (this.held ??= new Map()).set(name, value);
+    const old = this.get(name);
+    this.bytes += entryBytes(name, value) - entryBytes(name, old);
+    this.size += Number(value !== undefined) - Number(old !== undefined);
+    if (this.size > MOST_LISTED && !this.map) {
+      this.map = new Map(this.entries);
+      this.first = undefined;
+    }
+    if (value === undefined) this.delete(name);
+    else if (this.map) this.map.set(name, value);
+    else if (old === undefined) this.first = { name, value, next: this.first };
+    else (this.listed(name) as Listed).value = value;
   }
 
-  /** The entries as the engine takes them. */
-  decoded(): Entries {
-    if (!this.held) return [];
-    return [...this.held].map(([name, value]) => [name, Buffer.from(value, 'latin1')]);
+  private listed(name: string): Listed | undefined {
+    let one = this.first;
+    while (one && one.name !== name) one = one.next;
+    return one;
+  }
+
+  private delete(name: string): void {
+    this.map?.delete(name);
+    if (this.first?.name === name) this.first = this.first.next;
+    for (let one = this.first; one; one = one.next) {
+      if (one.next?.name === name) one.next = one.next.next;
+    }
   }
 }
 
@@ -65,7 +91,7 @@ export class KeyOverlay {
   constructor(readonly firstPosition: number) {}
 
   add({ entries, dueTimes }: JournalledChange, position: number): void {
-    for (const [name, bytes] of entries) this.entries.set(name, bytes && holdBytes(bytes));
+    for (const [name, bytes] of entries) this.entries.set(name, bytes);
     this.dueTimes = dueTimes;
     this.lastPosition = position;
   }

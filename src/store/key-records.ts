@@ -1,4 +1,6 @@
 import { ByteWriter } from '../avro/byte-writer.js';
+import type { Span } from '../base/bytes.js';
+import { prefetch } from '../base/prefetch.js';
 import type { DueTimes } from '../engine/protocol.js';
 import { KeyImage } from './key-image.js';
 import { packCount, packDueTimes, packHeld, packText, Unpacker } from './packing.js';
@@ -12,6 +14,8 @@ export const CHANGED = 0x80;
 export const REMOVED = 0x40;
 const TAG_BYTES = 2;
 const MOST_HEADER_BYTES = 6;
+const PREFETCH_BYTES = 4096;
+const CACHE_LINE_BYTES = 64;
 
 const tagOf = (hash: number): number => hash & (TAGS - 1);
 
@@ -56,6 +60,7 @@ export function keyAt(block: Buffer, at: number): string {
 /** Where the key's record starts, or -1. */
 export function findRecord(block: Buffer, end: number, key: string, hash: number): number {
   const tag = tagOf(hash);
+  for (let at = 0; at < Math.min(end, PREFETCH_BYTES); at += CACHE_LINE_BYTES) prefetch(block[at]!);
   for (let at = 0; at < end; at = recordEnd(block, at)) {
     if (block[at] !== (tag & 255) || ((block[at + 1] as number) & 63) !== tag >> 8) continue;
     const from = bodyAt(block, at);
@@ -80,11 +85,11 @@ export const imageAt = (block: Buffer, at: number, step: number): KeyImage =>
 const out = new ByteWriter();
 
 /** A changed record. The bytes last only until the next call. */
-export function encodeRecord({ key, hash, dueTimes, entries }: KeyImage): Buffer {
+export function encodeRecord({ key, hash, dueTimes, size, entries }: KeyImage): Span {
   out.length = MOST_HEADER_BYTES;
   packDueTimes(out, dueTimes);
   packText(out, key);
-  packCount(out, entries.size);
+  packCount(out, size);
   for (const [name, value] of entries) {
     packText(out, name);
     packHeld(out, value);
@@ -94,7 +99,7 @@ export function encodeRecord({ key, hash, dueTimes, entries }: KeyImage): Buffer
   const start = MOST_HEADER_BYTES - TAG_BYTES - Math.ceil((32 - Math.clz32(length)) / 7);
   out.length = start;
   out.byte(tagOf(hash) & 255);
-  out.byte((tagOf(hash) >> 8) | CHANGED | (entries.size === 0 ? REMOVED : 0));
+  out.byte((tagOf(hash) >> 8) | CHANGED | (size === 0 ? REMOVED : 0));
   packCount(out, length);
-  return out.buffer.subarray(start, end);
+  return { bytes: out.buffer, start, end };
 }

@@ -1,12 +1,11 @@
 import type { ByteWriter } from '../avro/byte-writer.js';
 import { asBuffer } from '../base/bytes.js';
 import { invariant } from '../base/invariant.js';
-import { DUE_KINDS, type DueKind, type DueTimes } from '../engine/protocol.js';
+import { DUE_KINDS, type DueKind, type DueTimes, NO_DUE_TIMES } from '../engine/protocol.js';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 /** Below this length a loop beats a call into Buffer. */
 const SHORT = 48;
-export const NO_DUE_TIMES: DueTimes = {};
 
 /** An unsigned varint. */
 export function packCount(out: ByteWriter, count: number): void {

@@ -1,4 +1,5 @@
 import { codecOf } from '../avro/codec.js';
+import type { HeldBytes } from '../base/bytes.js';
 import { messageOf, MillraceError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Attempts } from '../engine/calls/call.js';
@@ -26,7 +27,7 @@ import { CurrentRows } from './current-rows.js';
 import type { SeedPlan } from '../model/seeds.js';
 
 export interface StoredKey {
-  readonly entries: Map<string, Uint8Array>;
+  readonly entries: Map<string, HeldBytes>;
   dueTimes: DueTimes;
 }
 
@@ -251,9 +252,9 @@ export class MemoryWorker {
     this.runner.setUnloadedFrom(step, dueKind, store.earliestUnloaded(dueKind).time);
   }
 
-  private store({ step, key, entries, dueTimes }: Omit<KeyChange, 'events'>): void {
+  private store({ step, key, entries, dueTimes }: Omit<KeyChange, 'events' | 'handle'>): void {
     const { stored } = this.step(step);
-    const state = stored.get(key) ?? { entries: new Map<string, Uint8Array>(), dueTimes };
+    const state = stored.get(key) ?? { entries: new Map<string, HeldBytes>(), dueTimes };
     state.dueTimes = dueTimes;
     for (const [name, bytes] of entries) {
       if (bytes) state.entries.set(name, bytes);

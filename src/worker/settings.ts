@@ -22,6 +22,8 @@ export interface Limits {
   /** Values, items of collections, windows and timers. Each key counts as a few more. */
   readonly cachedEntries: number;
   readonly keysPerRead: number;
+  /** Where more keys exist than can be in use, a commit does not wait once so many have been loaded. */
+  readonly keysPerCommit: number;
   /** How many keys a recovery, a migration or an import takes on before it puts them away. */
   readonly keysPerRound: number;
   /** A power of two. Fixed when a pipeline's state is first stored. */
@@ -86,6 +88,7 @@ export const LOCAL_SETTINGS: Settings = {
     cachedBytes: 48 * MB,
     cachedEntries: 750_000,
     keysPerRead: 1000,
+    keysPerCommit: Infinity,
     keysPerRound: 100_000,
     idsPerBlock: 16_384,
     minIds: 1_000_000,

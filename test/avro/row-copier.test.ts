@@ -63,7 +63,8 @@ describe('a row that stays bytes', () => {
       const encoder = protoEncoder(rows);
       const descriptor = protos.google.protobuf.DescriptorProto.fromObject(encoder.descriptor);
       const { read } = protoFormat(descriptor, columnsOf(rows));
-      expect(outcome(() => read(encoder.encode(row)))).toEqual(
+      const got = encoder.encode([encoded(rows, value, null), row]);
+      expect('kind' in got ? got.rows[0].reason : outcome(() => read(got[1]))).toEqual(
         outcome(() => cellReader(rows)(row)),
       );
     }));

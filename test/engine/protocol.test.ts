@@ -36,7 +36,7 @@ function open(pipeline = collecting) {
     });
   const run = (timers = 0, bytes = Infinity) => runner.run({ timers, bytes });
   const push = (...events: object[]) => events.forEach((event) => runner.push('in', read(event)));
-  const holdKey = (entries: [string, Uint8Array][] = []) => {
+  const holdKey = (entries: [string, string][] = []) => {
     runner.load('p', 'k', entries);
     for (const dueKind of DUE_KINDS) runner.setUnloadedFrom('p', dueKind, Infinity);
   };
@@ -45,7 +45,7 @@ function open(pipeline = collecting) {
 
 const entriesOf = ({ keys }: Changes) =>
   keys.flatMap(({ entries }) =>
-    entries.flatMap(([name, bytes]): [string, Uint8Array][] => (bytes ? [[name, bytes]] : [])),
+    entries.flatMap(([name, bytes]): [string, string][] => (bytes ? [[name, bytes]] : [])),
   );
 
 describe('a runner', () => {
@@ -165,7 +165,7 @@ describe('a runner', () => {
 
     expect(smallValues(manifest, 'p', entriesAfter('small'))).toEqual({ last: 'small' });
     expect(smallValues(manifest, 'p', entriesAfter('x'.repeat(5000)))).toEqual({});
-    expect(() => runner.load('p', 'other', [['1', Buffer.from([8, 0])]])).toThrow(/Upgrade/);
+    expect(() => runner.load('p', 'other', [['1', '\x08\x00']])).toThrow(/Upgrade/);
   });
 });
 

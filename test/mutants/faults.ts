@@ -143,7 +143,7 @@ const JOURNAL: Fault[] = [
   },
   {
     name: 'a key is evicted before its changes are committed',
-    file: 'keys/key-cache.ts',
+    file: 'keys/evictor.ts',
     from: 'cached.ahead || ',
     to: '',
   },

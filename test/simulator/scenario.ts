@@ -33,6 +33,7 @@ export function scenarioOf(random: Random, partitioned: boolean) {
       timersPerBatch: random.between(1, 5),
       cachedKeys,
       keysPerRead: random.between(1, 4),
+      keysPerCommit: tiny(random.between(1, 4), Infinity),
       keysPerRound: random.between(1, 12),
       idsPerBlock: shortMemory ? 2 : random.pick([2, 4, 16, 64]),
       minIds: shortMemory ? 0 : 1000,

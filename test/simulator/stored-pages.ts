@@ -86,12 +86,14 @@ export function backToFormat1(store: FakeStore) {
   const poured = cells.filter(([name]) => name.startsWith('$poured')).map(([, { id }]) => `${id}`);
   // Format 1 holds nothing for a key that has only history, unless the journal's changes build on it.
   const isLive = controls.some(({ tail, head, owner }) => owner ?? head > tail);
-  for (const { step, key, entries, dueTimes, position } of images) {
-    if (!isLive && entries.size === 2 && poured.some((name) => entries.has(name))) continue;
+  for (const image of images) {
+    const { step, key, entries, dueTimes, position } = image;
+    if (!isLive && image.size === 2 && poured.some((name) => image.get(name) !== undefined))
+      continue;
     const out = new ByteWriter();
     packText(out, key);
     packDueTimes(out, dueTimes);
-    packCount(out, entries.size);
+    packCount(out, image.size);
     for (const [name, value] of entries) {
       packText(out, name);
       packHeld(out, value);

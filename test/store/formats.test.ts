@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { holdBytes } from '../../src/base/bytes.js';
 import { bucketLimit, quantile, record, since } from '../../src/base/histogram.js';
 import { decodeCommand, encodeCommand } from '../../src/store/commands.js';
 import { hashId } from '../../src/store/id-hash.js';
@@ -9,6 +10,7 @@ import {
   encodeJournalEntry,
   encodeRows,
 } from '../../src/store/journal-entry.js';
+import { KeyImage } from '../../src/store/key-image.js';
 import { IdIndex } from '../../src/worker/dedupe/id-index.js';
 import { joinRows } from '../../src/worker/outbox/row-queue.js';
 
@@ -36,7 +38,7 @@ describe('a journal entry', () => {
       fc.record({
         step: fc.nat(),
         key: anyText,
-        entries: fc.array(fc.tuple(anyText, fc.option(bytes, { nil: undefined }))),
+        entries: fc.array(fc.tuple(anyText, fc.option(bytes.map(holdBytes), { nil: undefined }))),
         dueTimes: fc.record({ event: time, processing: time, hold: time }, { requiredKeys: [] }),
       }),
     ),
@@ -165,4 +167,20 @@ describe('a histogram', () => {
       SEEDED,
     );
   });
+});
+
+it("keeps a key's image as a plain map would, as it outgrows its list", () => {
+  const change = fc.tuple(fc.nat(11).map(String), fc.option(fc.string(), { nil: undefined }));
+  const property = fc.property(fc.array(change, { size: 'medium' }), (changes) => {
+    const [image, model] = [new KeyImage(0, 'key'), new Map()];
+    for (const [name, value] of changes) {
+      expect(image.get(name)).toBe(model.get(name));
+      image.put(name, value);
+      if (value === undefined) model.delete(name);
+      else model.set(name, value);
+    }
+    expect([image.size, image.entries.length]).toEqual([model.size, model.size]);
+    expect(new Map(image.entries)).toEqual(model);
+  });
+  fc.assert(property, SEEDED);
 });

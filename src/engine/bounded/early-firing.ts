@@ -45,8 +45,8 @@ export class EarlyFiring {
     const { store } = this.stage;
     for (let next = this.keys.at(-1); next; next = this.keys.at(-1)) {
       const key = store.get(next.key);
-      const atEnd = next.time === Infinity ? key?.agenda('processing')?.first : undefined;
-      const due = key && this.dueOf(key, key.agenda('event')?.first ?? atEnd, next.time);
+      const atEnd = next.time === Infinity ? key?.firstDue('processing') : undefined;
+      const due = key && this.dueOf(key, key.firstDue('event') ?? atEnd, next.time);
       if (due) return due;
       this.keys.pop();
       this.reached = -Infinity;
@@ -55,8 +55,8 @@ export class EarlyFiring {
     if (time === -Infinity) return undefined;
     const { event } = store.schedules;
     if (event.needsKeys(time)) return { kind: 'timers', step: store.step, dueKind: 'event' };
-    const agenda = event.earliest();
-    const due = agenda && this.dueOf(agenda.key, agenda.first, time);
+    const key = event.earliest();
+    const due = key && this.dueOf(key, key.firstDue('event'), time);
     if (!due) this.reached = -Infinity;
     return due;
   }

@@ -78,8 +78,8 @@ export class AsyncStage implements Stage, Leader, CallQueue {
     });
   }
 
-  load(key: string, entries: Entries): void {
-    for (const event of this.stored.load(key, entries)) this.loaded.push(event);
+  load(key: string, entries: Entries, handle: unknown): void {
+    for (const event of this.stored.load(key, entries, handle)) this.loaded.push(event);
   }
 
   drain(): Need | undefined {

@@ -64,24 +64,21 @@ export class WaitingStore {
   }
 
   /** Returns the events that the key holds. */
-  load(name: string, entries: Entries): WaitingEvent[] {
-    this.store.load(name, entries);
+  load(name: string, entries: Entries, handle: unknown): WaitingEvent[] {
+    this.store.load(name, entries, handle);
     const key = this.store.get(name) as KeyState;
-    return key
-      .scope(ROOT)
-      .sorted(this.storage)
-      .map(({ item = '', value, size }) => {
-        const [about, packed, payload, place] = dataFromText(value as string) as Stored;
-        const element = unpackElement(packed, payload, { ...place, key: undefined, port: 0 });
-        const event = { ...about, element };
-        this.places.set(event, { key, item, bytes: size, turn: place.turn });
-        this.bytes += size;
-        return event;
-      });
+    return key.sorted(this.storage, ROOT).map(({ item = '', value, size }) => {
+      const [about, packed, payload, place] = dataFromText(value as string) as Stored;
+      const element = unpackElement(packed, payload, { ...place, key: undefined, port: 0 });
+      const event = { ...about, element };
+      this.places.set(event, { key, item, bytes: size, turn: place.turn });
+      this.bytes += size;
+      return event;
+    });
   }
 
   evict(name: string): boolean {
-    return !this.store.get(name)?.scope(ROOT).size && this.store.evict(name);
+    return !this.store.get(name)?.size && this.store.evict(name);
   }
 
   /** Stores an event, or its outcome too. Does nothing with one that is not plain data, or is too large. */
@@ -107,7 +104,7 @@ export class WaitingStore {
     // Escapes may double the text when it is stored.
     const key = keys.find((one) => one && one.bytes + 2 * bytes <= KEY_BYTES);
     if (!key) return;
-    const item = place?.item ?? key.scope(ROOT).nextItem(this.storage);
+    const item = place?.item ?? key.nextItem(this.storage, ROOT);
     this.change(event, () => key.put(this.storage, ROOT, item, text, 'hold', 0));
     this.places.set(event, { key, item, bytes, turn });
     this.bytes += bytes - (place?.bytes ?? 0);
@@ -121,7 +118,7 @@ export class WaitingStore {
     const place = this.places.get(event);
     if (!place) return;
     const { key, item, bytes } = place;
-    this.change(event, () => key.remove(key.scope(ROOT).find(this.storage, item)));
+    this.change(event, () => key.remove(key.find(this.storage, ROOT, item)));
     this.places.delete(event);
     this.bytes -= bytes;
   }

@@ -13,7 +13,7 @@ class StoredPieces implements Pieces<unknown> {
   ) {}
 
   get(name: string): unknown {
-    return this.key.scope(this.scope).find(this.storage, name)?.value;
+    return this.key.find(this.storage, this.scope, name)?.value;
   }
 
   set(name: string, piece: unknown): void {
@@ -21,11 +21,11 @@ class StoredPieces implements Pieces<unknown> {
   }
 
   delete(name: string): void {
-    this.key.remove(this.key.scope(this.scope).find(this.storage, name));
+    this.key.remove(this.key.find(this.storage, this.scope, name));
   }
 
   *[Symbol.iterator](): Iterator<readonly [string, unknown]> {
-    for (const { item = '', value } of this.key.scope(this.scope).entries(this.storage)) {
+    for (const { item = '', value } of this.key.entries(this.storage, this.scope)) {
       yield [item, value];
     }
   }

@@ -32,7 +32,7 @@ export class WholeAccumulator implements Accumulator {
   add(key: KeyState, scope: number, event: unknown, sign: 1 | -1, expiry?: number): void {
     const { chain, drafts } = this.store;
     const { time } = chain.element;
-    const entry = key.scope(scope).find(this.storage, undefined);
+    const entry = key.find(this.storage, scope);
     const isLarge = entry !== undefined && entry.size >= DRAFT_FROM;
     if (isLarge && this.addInPlace(key, entry, event, sign, expiry)) return;
 
@@ -48,7 +48,7 @@ export class WholeAccumulator implements Accumulator {
   }
 
   merge(key: KeyState, scope: number, later: unknown): void {
-    const entry = key.scope(scope).find(this.storage, undefined);
+    const entry = key.find(this.storage, scope);
     const more = this.checked(later);
     const merged =
       entry && this.checked(synchronous(this.fold.merge(this.copyOf(key, entry), more)));
@@ -56,7 +56,7 @@ export class WholeAccumulator implements Accumulator {
   }
 
   extract(key: KeyState, scope: number): unknown {
-    const entry = key.scope(scope).find(this.storage, undefined);
+    const entry = key.find(this.storage, scope);
     return synchronous(this.fold.extract(this.copyOf(key, entry)));
   }
 

@@ -1,4 +1,5 @@
 import { show } from '../../avro/mismatch.js';
+import type { HeldBytes } from '../../base/bytes.js';
 import { messageOf, MillraceError } from '../../base/errors.js';
 import type { Plan } from '../../model/plan.js';
 import type { SeedPlan } from '../../model/seeds.js';
@@ -28,7 +29,7 @@ export class CellSeeder {
   private readonly handle: CellHandle;
   private readonly cell: CellStorage;
   private readonly seeded: CellStorage;
-  private readonly mark: readonly [name: string, bytes: Buffer];
+  private readonly mark: readonly [name: string, bytes: HeldBytes];
 
   constructor(
     plan: Plan,
@@ -98,7 +99,7 @@ export class CellSeeder {
     let [hadEvent, otherBytes] = [false, 0];
     for (const [name, bytes] of entries) {
       const id = Number.parseInt(name, 10);
-      if (name === this.mark[0]) mark = this.mark[1].equals(bytes) ? 'this run' : 'earlier run';
+      if (name === this.mark[0]) mark = this.mark[1] === bytes ? 'this run' : 'earlier run';
       if (name === this.mark[0] || id === this.cell.id) removals.push([name, undefined]);
       else otherBytes += storedSize(name, bytes.length);
       hadEvent ||= id === this.seeded.id;

@@ -33,19 +33,19 @@ export abstract class CellHandle {
 
   protected count(): number {
     const { cell, storage, cursor } = this;
-    const scope = cursor.key.scope(cursor.scope);
-    const expired = cell.ttlMs === undefined ? 0 : scope.countDueBy(storage, cursor.time);
-    return scope.count(storage) - expired;
+    const { key, scope, time } = cursor;
+    const expired = cell.ttlMs === undefined ? 0 : key.countDueBy(storage, scope, time);
+    return key.count(storage, scope) - expired;
   }
 
   protected find(item?: string): Entry | undefined {
-    const entry = this.cursor.key.scope(this.cursor.scope).find(this.storage, item);
+    const entry = this.cursor.key.find(this.storage, this.cursor.scope, item);
     return entry && this.isAlive(entry) ? entry : undefined;
   }
 
   protected *entries(): Iterable<Entry> {
-    const scope = this.cursor.key.scope(this.cursor.scope);
-    for (const entry of scope.inOrder(this.storage)) if (this.isAlive(entry)) yield entry;
+    const { key, scope } = this.cursor;
+    for (const entry of key.inOrder(this.storage, scope)) if (this.isAlive(entry)) yield entry;
   }
 
   protected read({ value }: Entry): unknown {
@@ -73,7 +73,7 @@ export abstract class CellHandle {
 
   protected remove(item: string): void {
     const { key, scope } = this.cursor;
-    key.remove(key.scope(scope).find(this.storage, item));
+    key.remove(key.find(this.storage, scope, item));
   }
 
   /** The watermark frees a value, but events ahead of the watermark must not see it either. */
@@ -114,7 +114,7 @@ class BagHandle extends AddingHandle implements BagState<unknown> {
   }
 
   add(value: unknown): void {
-    this.put(this.cursor.key.scope(this.cursor.scope).nextItem(this.storage), this.copy(value));
+    this.put(this.cursor.key.nextItem(this.storage, this.cursor.scope), this.copy(value));
   }
 
   *[Symbol.iterator](): Iterator<unknown> {

@@ -145,7 +145,7 @@ export class ProcessLogic implements KeyedLogic {
 
   /** The clock will never reach a window's timers once the input has ended, so they fire before it closes. */
   firstAtEnd(key: KeyState, entry: Entry): Entry | undefined {
-    return entry.storage.kind === 'window' ? key.agenda('processing')?.first : undefined;
+    return entry.storage.kind === 'window' ? key.firstDue('processing') : undefined;
   }
 
   /** In arrival order, a window's timers must wait for all of its events. */
@@ -227,12 +227,12 @@ export class ProcessLogic implements KeyedLogic {
     this.cursor.enter(key, scope, watermark > time && watermark < Infinity ? watermark : time);
     this.context.window = window && { start: window.start, end: window.end };
     for (const { cell, storage, seeded, poured, handle } of this.toSeed) {
-      if (key.scope(ROOT).find(seeded, undefined)) continue;
+      if (key.find(seeded, ROOT)) continue;
       key.put(seeded, ROOT, undefined, null);
-      const mark = poured && key.scope(ROOT).find(poured, undefined);
+      const mark = poured && key.find(poured, ROOT);
       key.remove(mark);
       // A cell that was in use before it had a seed keeps what it has.
-      const isEmpty = key.scope(ROOT).count(storage) === 0;
+      const isEmpty = key.count(storage, ROOT) === 0;
       const seed = isEmpty ? synchronous(cell.seed?.(key.name, this.context.side)) : undefined;
       if (seed !== undefined) handle.fill(seed);
       else if (!mark) continue;

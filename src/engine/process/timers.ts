@@ -89,7 +89,7 @@ export class TimerHandle implements Timers {
     if (typeof name !== 'string') {
       throw new MillraceError(`A timer's name must be a string, but is ${show(name)}.`);
     }
-    return this.cursor.key.scope(this.cursor.scope).find(this.storage, name);
+    return this.cursor.key.find(this.storage, this.cursor.scope, name);
   }
 
   private put(name: string, time: number, clock: Timer['clock']): void {
@@ -102,7 +102,7 @@ export class TimerHandle implements Timers {
         `The timer ${show(name)} needs a time in epoch milliseconds, but was given ${show(time)}.`,
       );
     }
-    const count = before ? 0 : key.scope(scope).count(this.storage) + 1;
+    const count = before ? 0 : key.count(this.storage, scope) + 1;
     if (count > LIMITS.timers) {
       const fix = 'Let one timer serve many purposes.';
       throw overLimit('The key would have', count, 'timers', LIMITS.timers, fix);

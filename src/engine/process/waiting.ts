@@ -37,7 +37,7 @@ export class WaitingRoom {
   }
 
   remove(key: KeyState, entry: Entry): void {
-    key.remove(key.scope(ROOT).find(this.holds, entry.item));
+    key.remove(key.find(this.holds, ROOT, entry.item));
     key.remove(entry);
   }
 

@@ -1,5 +1,5 @@
-import { asBuffer } from '../../avro/byte-reader.js';
 import { codecOf } from '../../avro/codec.js';
+import { asBuffer } from '../../base/bytes.js';
 import { MillraceError, messageOf } from '../../base/errors.js';
 import type { Plan } from '../../model/plan.js';
 import type { Step } from '../../model/steps.js';

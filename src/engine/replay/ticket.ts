@@ -1,4 +1,4 @@
-import { asBuffer } from '../../avro/byte-reader.js';
+import { asBuffer } from '../../base/bytes.js';
 import { MillraceError } from '../../base/errors.js';
 import type { Element } from '../element.js';
 import type { Input } from '../input.js';

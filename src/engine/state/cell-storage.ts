@@ -1,3 +1,4 @@
+import type { ByteReader } from '../../avro/byte-reader.js';
 import type { ByteWriter } from '../../avro/byte-writer.js';
 import { codecOf } from '../../avro/codec.js';
 import type { Schema } from '../../avro/schema.js';
@@ -16,7 +17,8 @@ interface ValueCodec {
   /** A quick guess at a value's stored size, at least an eighth of it. */
   estimateSize(this: void, value: unknown): number;
   write(out: ByteWriter, value: unknown): void;
-  read(bytes: Buffer, writer: number): unknown;
+  /** Reads all that is left of the input. */
+  read(input: ByteReader, writer: number): unknown;
   toPlain(value: unknown): unknown;
 }
 
@@ -28,12 +30,12 @@ const PLAIN_DATA: ValueCodec = {
   clone: copyData,
   estimateSize,
   write: (out, value) => out.raw(Buffer.from(dataToText(value))),
-  read: (bytes) => dataFromText(bytes.toString()),
+  read: ({ buffer, position }) => dataFromText(buffer.toString('utf8', position)),
   toPlain: (value): unknown => JSON.parse(dataToText(value)),
 };
 
 function avroCodec(reader: Schema, writers: readonly Schema[]): ValueCodec {
-  const { copy, clone, estimateSize, write, decode, toPlain } = codecOf(reader);
+  const { copy, clone, estimateSize, write, decodeRest, toPlain } = codecOf(reader);
   const known = writers.map((one) => (one.fingerprint === reader.fingerprint ? reader : one));
   return {
     copy,
@@ -41,8 +43,8 @@ function avroCodec(reader: Schema, writers: readonly Schema[]): ValueCodec {
     estimateSize,
     write,
     toPlain,
-    read(bytes, writer) {
-      if (known[writer]) return decode(bytes, known[writer]);
+    read(input, writer) {
+      if (known[writer]) return decodeRest(input, known[writer]);
       throw new Error('A stored entry names a schema that the manifest lacks.');
     },
   };
@@ -58,6 +60,8 @@ const RANKS: Partial<Record<StorageKind, number>> = { window: 1, waiting: 2 };
 export class CellStorage {
   readonly name: string;
   readonly id: number;
+  /** Its id as text, with which the names of its entries start. */
+  readonly label: string;
   /** Its place among the step's cell storages. */
   readonly index: number;
   readonly kind: StorageKind;
@@ -73,6 +77,7 @@ export class CellStorage {
     const current = reader ?? writers.at(-1);
     this.name = name;
     this.id = stored.id;
+    this.label = String(stored.id);
     this.index = index;
     this.kind = stored.kind;
     this.numbered = NUMBERED.includes(stored.kind);
@@ -107,6 +112,11 @@ export class StepStorage {
   /** Undefined for a cell storage that has been dropped. */
   withId(id: number): CellStorage | undefined {
     return this.byId.get(id);
+  }
+
+  withLabel(label: string): CellStorage | undefined {
+    for (const storage of this.all) if (storage.label === label) return storage;
+    return undefined;
   }
 
   named(name: string): CellStorage {

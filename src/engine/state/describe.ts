@@ -2,7 +2,7 @@ import { formatTime } from '../faults.js';
 import type { CellStorage, StepStorage } from './cell-storage.js';
 import type { Entry } from './entry.js';
 import type { WaitingRecord } from './formats.js';
-import type { ScopedEntries } from './scope.js';
+import type { KeyEntries } from './key-entries.js';
 
 export interface TimerDescription {
   readonly name: string;
@@ -45,18 +45,22 @@ function contents(storage: CellStorage, entries: readonly Entry[]): unknown {
   }
 }
 
-export function describeScope(storages: StepStorage, scope: ScopedEntries): ScopeDescription {
-  const used = storages.all.filter((storage) => scope.count(storage) > 0);
+export function describeScope(
+  storages: StepStorage,
+  key: KeyEntries,
+  scope: number,
+): ScopeDescription {
+  const used = storages.all.filter((storage) => key.count(storage, scope) > 0);
   const entriesOf = (kind: CellStorage['kind']): Entry[] =>
     used
       .filter((storage) => storage.kind === kind)
-      .flatMap((storage) => scope.sorted(storage))
+      .flatMap((storage) => key.sorted(storage, scope))
       .sort((one, other) => one.due - other.due);
 
   const state = used
     .map(
       (storage) =>
-        [storage.name.replace('$', ''), contents(storage, scope.sorted(storage))] as const,
+        [storage.name.replace('$', ''), contents(storage, key.sorted(storage, scope))] as const,
     )
     .filter(([, shown]) => shown !== undefined);
   const timers = entriesOf('timers').map(({ item = '', dueKind = 'event', due }) => ({

@@ -1,5 +1,6 @@
 import { ByteReader } from '../../avro/byte-reader.js';
 import { ByteWriter } from '../../avro/byte-writer.js';
+import { heldBuffer, type HeldBytes } from '../../base/bytes.js';
 import { MillraceError } from '../../base/errors.js';
 import { DUE_KINDS, type DueKind } from '../protocol.js';
 import type { CellStorage, StepStorage } from './cell-storage.js';
@@ -14,7 +15,6 @@ const NAME = /^(\d+)(?:@(\d+))?(?:([:=])(.*))?$/s;
 /** What the worker's framing adds to an entry's name and bytes. */
 const FRAME_BYTES = 8;
 const TYPICAL_HEADER_BYTES = 12;
-const SHORT_BYTES = 64;
 
 /** The scope of what belongs to a whole key. Each of its windows has another. */
 export const ROOT = 0;
@@ -35,10 +35,9 @@ export class Entry {
   changed = false;
   nextChanged: Entry | undefined = undefined;
   previousChanged: Entry | undefined = undefined;
-  /** A small agenda is linked through its entries too, and so is a small collection. */
-  nextDue: Entry | undefined = undefined;
-  nextItem: Entry | undefined = undefined;
-  /** Its place in a large agenda's heap. */
+  /** The next of a key that has few. */
+  next: Entry | undefined = undefined;
+  /** Its place among the due times of a key that has many. */
   position = -1;
 
   constructor(
@@ -52,9 +51,14 @@ export class Entry {
     public due: number,
   ) {}
 
+  /** No event may find a window that a replay has brought back for a moment, which has no due time. */
+  get isOpenWindow(): boolean {
+    return this.dueKind !== undefined && this.storage.kind === 'window';
+  }
+
   get name(): string {
     const { storage, scope, item } = this;
-    const prefix = scope === ROOT ? `${storage.id}` : `${storage.id}@${scope}`;
+    const prefix = scope === ROOT ? storage.label : `${storage.label}@${scope}`;
     if (item === undefined) return prefix;
     return item.isWellFormed() ? `${prefix}:${item}` : `${prefix}=${JSON.stringify(item)}`;
   }
@@ -68,12 +72,9 @@ export class Entry {
     return storedSize(this.name, this.write().length);
   }
 
-  encode(): Buffer {
+  encode(): HeldBytes {
     const { buffer, length } = this.write();
-    const bytes = Buffer.allocUnsafe(length);
-    if (length > SHORT_BYTES) buffer.copy(bytes, 0, 0, length);
-    else for (let at = 0; at < length; at++) bytes[at] = buffer[at] as number;
-    return bytes;
+    return buffer.toString('latin1', 0, length);
   }
 
   private write(): ByteWriter {
@@ -89,29 +90,32 @@ export class Entry {
 
 const scratch = new ByteWriter();
 
+/** Most names are one digit, and to ask Node for its bytes would cost more than encoding the entry. */
 export const storedSize = (name: string, byteCount: number): number =>
-  Buffer.byteLength(name) + byteCount + FRAME_BYTES;
+  (name.length === 1 ? 1 : Buffer.byteLength(name)) + byteCount + FRAME_BYTES;
 
 /** Undefined for an entry of a cell storage that has been dropped. */
 export function decodeEntry(
   storages: StepStorage,
   name: string,
-  bytes: Uint8Array,
+  bytes: HeldBytes,
 ): Entry | undefined {
-  const [, id, scope = ROOT, separator, text] = NAME.exec(name) ?? [];
-  const input = new ByteReader(bytes);
+  // Most names are a cell storage's id and no more.
+  const plain = storages.withLabel(name);
+  const parts = plain ? undefined : NAME.exec(name);
+  const input = new ByteReader(heldBuffer(bytes));
   const header = input.byte();
-  if (id === undefined || header >> 2 !== FORMAT) {
+  if (parts === null || header >> 2 !== FORMAT) {
     throw new MillraceError('The stored state has a format that this Millrace lacks. Upgrade it.');
   }
-  const storage = storages.withId(Number(id));
+  const storage = plain ?? storages.withId(Number(parts?.[1]));
   if (!storage) return undefined;
   const dueKind = DUE_KINDS[(header & 3) - 1];
   const due = dueKind ? input.long() : 0;
   const writer = input.long();
-  const value = storage.codec.read(input.buffer.subarray(input.position), writer);
-  const item = separator === '=' ? String(JSON.parse(text ?? '')) : text;
-  const entry = new Entry(storage, Number(scope), item, value, dueKind, due);
+  const value = storage.codec.read(input, writer);
+  const item = parts?.[3] === '=' ? String(JSON.parse(parts[4] ?? '')) : parts?.[4];
+  const entry = new Entry(storage, Number(parts?.[2] ?? ROOT), item, value, dueKind, due);
   entry.size = storedSize(name, bytes.length);
   entry.measured = entry.stored = true;
   return entry;

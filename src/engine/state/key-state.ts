@@ -1,13 +1,20 @@
+import { pushed } from '../../base/arrays.js';
 import type { Window } from '../../model/windows.js';
 import type { Chain, Undoable } from '../chain.js';
 import { LIMITS, overLimit } from '../limits.js';
-import type { Entries, EntryChange, DueKind, DueTimes } from '../protocol.js';
-import { Agenda } from './agenda.js';
+import {
+  DUE_KINDS,
+  type DueKind,
+  type DueTimes,
+  type Entries,
+  type EntryChange,
+  NO_DUE_TIMES,
+} from '../protocol.js';
 import type { CellStorage, StepStorage } from './cell-storage.js';
 import { decodeEntry, Entry, ROOT, storedSize } from './entry.js';
-import type { Schedule } from './schedule.js';
-import { ScopedEntries } from './scope.js';
-import { WindowIndex, windowOf } from './window-index.js';
+import { KeyEntries } from './key-entries.js';
+import type { Place, Schedule } from './schedule.js';
+import { windowOf } from './window-index.js';
 
 /** Below this, even the worst estimate is within the limit, so nothing needs to be encoded early. */
 const MEASURE_FROM = LIMITS.stateBytes / 8;
@@ -23,7 +30,6 @@ export interface KeyHost {
   noteEmptied(key: KeyState): void;
 }
 const REMOVAL_BYTES = 16;
-const NO_SCOPE = new ScopedEntries(0);
 
 /** An entry as it was before a change. */
 class Before implements Undoable {
@@ -54,25 +60,17 @@ class Before implements Undoable {
 }
 
 /** All that one step keeps for one key. Each change is recorded in the running chain. */
-export class KeyState {
-  readonly name: string;
+export class KeyState extends KeyEntries {
   /** The sum of its entries' sizes. */
   bytes = 0;
   /** Whether the store has it on its list of changed keys. */
   listed = false;
   /** See `KeyChange.events`. */
   events = 0;
-  private root = NO_SCOPE;
-  /** Its windows' scopes, once it has had two at a time. Most keys never do. */
-  private scopes: Map<number, ScopedEntries> | undefined;
-  /** The only window's scope, or the one used last: a handler asks for its own again and again. */
-  private recentId = ROOT;
-  private recent = NO_SCOPE;
   private nextScope = ROOT + 1;
-  private windowIndex: WindowIndex | undefined;
-  private event: Agenda<KeyState> | undefined;
-  private processing: Agenda<KeyState> | undefined;
-  private hold: Agenda<KeyState> | undefined;
+  private event: Place<KeyState> | undefined;
+  private processing: Place<KeyState> | undefined;
+  private hold: Place<KeyState> | undefined;
   /** The head of its list of entries that differ from what the worker has. */
   private changed: Entry | undefined;
   private estimated = false;
@@ -81,10 +79,12 @@ export class KeyState {
 
   constructor(
     private readonly store: KeyHost,
-    name: string,
+    readonly name: string,
     entries: Entries,
+    /** See `KeyChange.handle`. */
+    readonly handle: unknown,
   ) {
-    this.name = name;
+    super();
     for (const [entryName, bytes] of entries) {
       const entry = decodeEntry(store.storages, entryName, bytes);
       if (entry) this.link(entry);
@@ -93,34 +93,12 @@ export class KeyState {
     if (this.orphans) store.noteChanged(this);
   }
 
-  get windows(): WindowIndex {
-    return (this.windowIndex ??= new WindowIndex());
-  }
-
   get hasChanges(): boolean {
     return this.changed !== undefined || this.orphans !== undefined;
   }
 
-  /** For reading only. */
-  scope(id: number): ScopedEntries {
-    if (id === ROOT) return this.root;
-    if (id === this.recentId) return this.recent;
-    const scope = this.scopes?.get(id);
-    if (!scope) return NO_SCOPE;
-    this.recentId = id;
-    return (this.recent = scope);
-  }
-
   newScope(): number {
     return this.nextScope++;
-  }
-
-  agenda(dueKind: DueKind): Agenda<KeyState> | undefined {
-    return dueKind === 'event'
-      ? this.event
-      : dueKind === 'processing'
-        ? this.processing
-        : this.hold;
   }
 
   /** Stores a value that nothing else will change. */
@@ -133,7 +111,7 @@ export class KeyState {
     due = 0,
   ): void {
     const entry =
-      this.scope(scope).find(storage, item) ?? new Entry(storage, scope, item, value, dueKind, due);
+      this.find(storage, scope, item) ?? new Entry(storage, scope, item, value, dueKind, due);
     const pendingBefore = entry.changed ? entry.size : 0;
     this.record(entry);
     this.assign(entry, value, dueKind, due);
@@ -156,7 +134,7 @@ export class KeyState {
     dueKind?: DueKind,
     due?: number,
   ): string {
-    const item = this.scope(scope).nextItem(storage);
+    const item = this.nextItem(storage, scope);
     this.put(storage, scope, item, value, dueKind, due);
     return item;
   }
@@ -176,9 +154,8 @@ export class KeyState {
   }
 
   clear(storage: CellStorage, scope: number): void {
-    const entries = this.scope(scope);
-    if (entries.isEmpty(storage)) return;
-    for (const entry of entries.entries(storage)) this.remove(entry);
+    if (this.count(storage, scope) === 0) return;
+    for (const entry of this.entries(storage, scope)) this.remove(entry);
   }
 
   /** Throws if the key has grown past the limit since it had `bytesBefore`. */
@@ -210,30 +187,39 @@ export class KeyState {
   }
 
   takeChanges(): EntryChange[] {
-    const changes = this.orphans?.map((name): EntryChange => [name, undefined]) ?? [];
+    let changes = this.orphans?.map((name): EntryChange => [name, undefined]);
     for (let entry = this.changed; entry; entry = this.changed) {
       this.delist(entry);
       if (entry.live) {
         const { name } = entry;
         const bytes = entry.encode();
-        changes.push([name, bytes]);
+        changes = pushed(changes, [name, bytes]);
         this.resize(entry, storedSize(name, bytes.length), true);
         entry.stored = true;
-      } else if (!this.scope(entry.scope).find(entry.storage, entry.item)) {
-        changes.push([entry.name, undefined]);
+      } else if (!this.find(entry.storage, entry.scope, entry.item)) {
+        changes = pushed(changes, [entry.name, undefined]);
       }
     }
     this.orphans = undefined;
     this.estimated = false;
-    return changes;
+    return changes ?? [];
   }
 
   dueTimes(): DueTimes {
+    if (!(this.event ?? this.processing ?? this.hold)) return NO_DUE_TIMES;
     const dueTimes: { [kind in DueKind]?: number } = {};
-    if (this.event?.first) dueTimes.event = this.event.first.due;
-    if (this.processing?.first) dueTimes.processing = this.processing.first.due;
-    if (this.hold?.first) dueTimes.hold = this.hold.first.due;
+    for (const kind of DUE_KINDS) {
+      const first = this.firstDue(kind);
+      if (first) dueTimes[kind] = first.due;
+    }
     return dueTimes;
+  }
+
+  leaveSchedules(): void {
+    const { schedules } = this.store;
+    schedules.event.forget(this.event);
+    schedules.processing.forget(this.processing);
+    schedules.hold.forget(this.hold);
   }
 
   private record(entry: Entry): void {
@@ -277,55 +263,25 @@ export class KeyState {
     entry.due = due;
     if (!entry.live) return this.link(entry);
     if (dueKind === undefined || due === dueBefore) return;
-    this.scope(entry.scope).moved(entry, dueBefore);
-    const agenda = this.agendaFor(dueKind);
-    agenda.move(entry);
-    this.store.schedules[dueKind].note(agenda, due);
+    this.moved(entry, dueBefore);
+    if (due < dueBefore) this.schedule(dueKind, due);
   }
 
   private link(entry: Entry): void {
-    const { dueKind } = entry;
     entry.live = true;
     this.bytes += entry.size;
-    this.scopeFor(entry.scope).add(entry);
-    // So no event finds a window that a replay has brought back for a moment, which has no due time.
-    if (dueKind === undefined) return;
-    const agenda = this.agendaFor(dueKind);
-    agenda.add(entry);
-    this.store.schedules[dueKind].note(agenda, entry.due);
-    if (entry.storage.kind === 'window') this.windows.add(entry);
+    this.nextScope = Math.max(this.nextScope, entry.scope + 1);
+    this.add(entry);
+    if (entry.dueKind) this.schedule(entry.dueKind, entry.due);
   }
 
   private unlink(entry: Entry): void {
-    const scope = this.scope(entry.scope);
     entry.live = false;
     this.bytes -= entry.size;
-    scope.delete(entry);
-    if (scope.size === 0 && entry.scope !== ROOT) {
-      this.scopes?.delete(entry.scope);
-      this.recentId = ROOT;
-      this.recent = NO_SCOPE;
-    }
-    if (entry.dueKind === undefined) return;
-    this.agenda(entry.dueKind)?.remove(entry);
-    if (entry.storage.kind === 'window') this.windows.remove(entry);
+    this.delete(entry);
   }
 
-  private agendaFor(dueKind: DueKind): Agenda<KeyState> {
-    if (dueKind === 'event') return (this.event ??= new Agenda(this));
-    if (dueKind === 'processing') return (this.processing ??= new Agenda(this));
-    return (this.hold ??= new Agenda(this));
-  }
-
-  private scopeFor(id: number): ScopedEntries {
-    const known = this.scope(id);
-    if (known !== NO_SCOPE) return known;
-    const scope = new ScopedEntries(this.store.storages.all.length);
-    if (id === ROOT) return (this.root = scope);
-    if (this.recentId !== ROOT) this.scopes ??= new Map([[this.recentId, this.recent]]);
-    this.scopes?.set(id, scope);
-    this.recentId = id;
-    this.nextScope = Math.max(this.nextScope, id + 1);
-    return (this.recent = scope);
+  private schedule(dueKind: DueKind, due: number): void {
+    this.store.schedules[dueKind].note((this[dueKind] ??= { key: this, position: -1 }), due);
   }
 }

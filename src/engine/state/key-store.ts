@@ -1,8 +1,9 @@
 import type { Chain } from '../chain.js';
-import { type Entries, type KeyChange, DUE_KINDS, type DueKind } from '../protocol.js';
+import type { DueKind, Entries, KeyChange } from '../protocol.js';
 import type { StepStorage } from './cell-storage.js';
 import { Drafts } from './drafts.js';
 import { type KeyHost, KeyState } from './key-state.js';
+import { KeyTable } from './key-table.js';
 import { Schedule } from './schedule.js';
 
 const KEY_CHANGE_BYTES = 24;
@@ -10,12 +11,12 @@ const KEY_CHANGE_BYTES = 24;
 /** The keys of one step that are in memory. */
 export class KeyStore implements KeyHost {
   readonly schedules: Readonly<Record<DueKind, Schedule<KeyState>>> = {
-    event: new Schedule(),
-    processing: new Schedule(),
-    hold: new Schedule(),
+    event: new Schedule('event'),
+    processing: new Schedule('processing'),
+    hold: new Schedule('hold'),
   };
   readonly drafts = new Drafts();
-  private readonly keys = new Map<string, KeyState>();
+  private readonly keys = new KeyTable<KeyState>();
   private changed: KeyState[] = [];
   private emptied: string[] = [];
 
@@ -29,21 +30,26 @@ export class KeyStore implements KeyHost {
     return this.keys.get(name);
   }
 
-  load(name: string, entries: Entries): void {
-    if (this.keys.has(name)) throw new Error(`A key of "${this.step}" was loaded twice.`);
-    this.keys.set(name, new KeyState(this, name, entries));
+  /** As `get` for each. It also brings what handlers are about to read into the processor's cache. */
+  getAll(names: readonly string[]): (KeyState | undefined)[] {
+    const keys = this.keys.getAll(names);
+    for (const key of keys) key?.prefetch();
+    return keys;
+  }
+
+  load(name: string, entries: Entries, handle?: unknown): void {
+    if (this.keys.add(new KeyState(this, name, entries, handle))) return;
+    throw new Error(`A key of "${this.step}" was loaded twice.`);
   }
 
   evict(name: string): boolean {
     const key = this.keys.get(name);
     if (!key) return true;
     if (key.hasChanges) return false;
-    for (const dueKind of DUE_KINDS) {
-      const agenda = key.agenda(dueKind);
-      if (agenda) this.schedules[dueKind].forget(agenda);
-    }
+    key.leaveSchedules();
     key.listed = false;
-    return this.keys.delete(name);
+    this.keys.delete(key);
+    return true;
   }
 
   noteChanged(key: KeyState): void {
@@ -76,6 +82,7 @@ export class KeyStore implements KeyHost {
         entries,
         dueTimes: key.dueTimes(),
         events: key.events,
+        handle: key.handle,
       });
       key.events = 0;
     }

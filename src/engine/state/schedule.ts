@@ -1,52 +1,60 @@
 import { Heap } from '../heap.js';
 import type { DueKind } from '../protocol.js';
-import type { Agenda } from './agenda.js';
 import type { Entry } from './entry.js';
 
-interface Key<Self> {
+interface Key {
   readonly name: string;
-  agenda(dueKind: DueKind): Agenda<Self> | undefined;
+  firstDue(dueKind: DueKind): Entry | undefined;
+}
+
+/** A key's place in a schedule. */
+export interface Place<K> {
+  readonly key: K;
+  /** -1 while the schedule does not have it. */
+  position: number;
 }
 
 /** The keys of one step that have one kind of due time, earliest first. */
-export class Schedule<K extends Key<K>> {
-  /** No entry is due before its agenda's time here. That lags, so pushing a timer back costs nothing. */
-  private readonly agendas = new Heap<Agenda<K>>((one, other) => one.key.name < other.key.name);
+export class Schedule<K extends Key> {
+  /** No entry is due before its key's time here. That lags, so pushing a timer back costs nothing. */
+  private readonly places = new Heap<Place<K>>((one, other) => one.key.name < other.key.name);
   /** No key outside memory has such a due time before this. */
   unloadedFrom = -Infinity;
 
-  /** Takes note that an agenda has an entry at `due`. */
-  note(agenda: Agenda<K>, due: number): void {
-    if (agenda.position < 0) this.agendas.add(agenda, due);
-    else if (due < this.agendas.timeOf(agenda)) this.agendas.move(agenda, due);
+  constructor(private readonly dueKind: DueKind) {}
+
+  /** Takes note that a key has an entry at `due`. */
+  note(place: Place<K>, due: number): void {
+    if (place.position < 0) this.places.add(place, due);
+    else if (due < this.places.timeOf(place)) this.places.move(place, due);
   }
 
   /** The key's first entry, if that is due by `limit`. Mostly no key has one, and it is not touched. */
-  dueIn(key: K, dueKind: DueKind, limit: number): Entry | undefined {
-    if (this.agendas.firstTime > limit) return undefined;
-    const entry = key.agenda(dueKind)?.first;
+  dueIn(key: K, limit: number): Entry | undefined {
+    if (!this.places.hasAnyBy(limit)) return undefined;
+    const entry = key.firstDue(this.dueKind);
     return entry && entry.due <= limit ? entry : undefined;
   }
 
-  forget(agenda: Agenda<K>): void {
-    if (agenda.position >= 0) this.agendas.remove(agenda);
+  forget(place: Place<K> | undefined): void {
+    if (place && place.position >= 0) this.places.remove(place);
   }
 
-  /** The agenda with the earliest entry in memory. */
-  earliest(): Agenda<K> | undefined {
-    const agendas = this.agendas;
-    for (let agenda = agendas.first; agenda; agenda = agendas.first) {
-      const { first } = agenda;
-      if (!first) agendas.remove(agenda);
-      else if (first.due === agendas.firstTime) return agenda;
-      else agendas.move(agenda, first.due);
+  /** The key with the earliest entry in memory. */
+  earliest(): K | undefined {
+    const { places } = this;
+    for (let place = places.first; place; place = places.first) {
+      const first = place.key.firstDue(this.dueKind);
+      if (!first) places.remove(place);
+      else if (first.due === places.timeOf(place)) return place.key;
+      else places.move(place, first.due);
     }
     return undefined;
   }
 
   /** When the earliest entry in memory is due. Infinity if there is none. */
   earliestTime(): number {
-    return this.earliest() ? this.agendas.firstTime : Infinity;
+    return this.earliest() ? this.places.firstTime : Infinity;
   }
 
   /** Whether a key outside memory may have a due time at or before `limit`, and ahead of all in memory. */

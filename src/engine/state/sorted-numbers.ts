@@ -1,3 +1,5 @@
+import { firstAbove } from '../../base/arrays.js';
+
 /** Numbers in rising order, repeats included. The limit on a key's size keeps the moves of a splice short. */
 export class SortedNumbers {
   constructor(private readonly numbers: number[]) {
@@ -5,13 +7,7 @@ export class SortedNumbers {
   }
 
   countUpTo(limit: number): number {
-    let [low, high] = [0, this.numbers.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((this.numbers[middle] as number) <= limit) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return firstAbove(this.numbers, limit);
   }
 
   add(number: number): void {

@@ -28,9 +28,7 @@ export class WindowIndex {
 
   add(entry: Entry): void {
     const place = this.placeOf(windowOf(entry));
-    // Most keys have one window, and a first push would make room for 17.
-    if (this.entries.length === 0) this.entries = [entry];
-    else if (place === this.entries.length) this.entries.push(entry);
+    if (place === this.entries.length) this.entries.push(entry);
     else this.entries.splice(place, 0, entry);
   }
 

@@ -56,10 +56,7 @@ function listed(kind: 'groupByKey' | 'join', storage: CellStorage): Contents {
       key.append(storage, scope, storage.codec.copy([time, port, value] satisfies Kept));
     },
     extract(key, scope) {
-      const kept = key
-        .scope(scope)
-        .sorted(storage)
-        .map(({ value }) => value as Kept);
+      const kept = key.sorted(storage, scope).map(({ value }) => value as Kept);
       kept.sort((one, other) => one[0] - other[0]);
       const from = (side: number): unknown[] =>
         kept.filter(([, port]) => port === side).map(([, , event]) => copyData(event));

@@ -16,11 +16,11 @@ export function mergeScopes(
   rules: { joinerOf(storage: CellStorage): Joiner | undefined },
 ): number {
   const scopes = windows.map(({ scope }) => scope);
-  const into = scopes.reduce((best, id) => (key.scope(id).size > key.scope(best).size ? id : best));
+  const into = scopes.reduce((best, id) => (key.sizeOf(id) > key.sizeOf(best) ? id : best));
   const place = scopes.indexOf(into);
   const absorb = (from: number, isEarlier: boolean): void => {
     for (const storage of storages.all) {
-      for (const entry of key.scope(from).sorted(storage)) {
+      for (const entry of key.sorted(storage, from)) {
         key.remove(entry);
         if (storage.kind !== 'window') move(key, entry, into, isEarlier, rules.joinerOf(storage));
       }
@@ -36,7 +36,7 @@ function move(key: KeyState, entry: Entry, into: number, isEarlier: boolean, joi
   const { storage, item } = entry;
   if (storage.numbered)
     return void key.append(storage, into, entry.value, entry.dueKind, entry.due);
-  const rival = key.scope(into).find(storage, item);
+  const rival = key.find(storage, into, item);
   const { value, dueKind, due } = rival && rival.due >= entry.due ? rival : entry;
   if (!rival || !join) return key.put(storage, into, item, value, dueKind, due);
   const { copy, clone } = storage.codec;

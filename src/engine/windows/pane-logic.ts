@@ -190,8 +190,7 @@ export class PaneLogic implements KeyedLogic, WindowRules, Undoable {
     }
     if (mode === 'retracting') {
       const earlier = key
-        .scope(scope)
-        .sorted(this.given)
+        .sorted(this.given, scope)
         .map(({ value }) => copyData(value) as GivenPane);
       earlier.sort((one, other) => one.window.start - other.window.start);
       for (const pane of earlier) this.give(key, pane, -1);
@@ -233,7 +232,7 @@ export class PaneLogic implements KeyedLogic, WindowRules, Undoable {
     dueKind: DueKind,
     due: number | undefined,
   ): void {
-    const entry = key.scope(scope).find(storage, undefined);
+    const entry = key.find(storage, scope);
     if (due === undefined) key.remove(entry);
     else if (due !== entry?.due) key.put(storage, scope, undefined, null, dueKind, due);
   }

@@ -8,10 +8,10 @@ import { formatTime, Late } from '../faults.js';
 import type { KeyedLogic } from '../keyed-logic.js';
 import { copyData } from '../plain-data.js';
 import type { CellStorage } from '../state/cell-storage.js';
-import type { Entry } from '../state/entry.js';
+import { type Entry, ROOT } from '../state/entry.js';
+import { KeyEntries } from '../state/key-entries.js';
 import type { KeyState } from '../state/key-state.js';
 import type { KeyStore } from '../state/key-store.js';
-import { ScopedEntries } from '../state/scope.js';
 import { windowOf } from '../state/window-index.js';
 import { plainRecord } from './window-set.js';
 
@@ -55,16 +55,17 @@ export class ViewLogic implements KeyedLogic {
       );
     }
     const storage = this.values;
-    const key = this.store.get(this.soleKey);
+    const key = this.store.get(this.soleKey) ?? new KeyEntries();
     const window = this.windowAt(chain.element.time);
-    const found = window && key?.windows.find(window);
-    const scope = key && found ? key.scope(found.scope) : new ScopedEntries(0);
+    // Values are only ever in windows, so the root has none.
+    const scope = (window && key.findWindow(window))?.scope ?? ROOT;
     return {
-      size: scope.count(storage),
-      has: (name) => scope.find(storage, name) !== undefined,
-      get: (name) => copyData(scope.find(storage, name)?.value),
+      size: key.count(storage, scope),
+      has: (name) => key.find(storage, scope, name) !== undefined,
+      get: (name) => copyData(key.find(storage, scope, name)?.value),
       *[Symbol.iterator]() {
-        for (const { item = '', value } of scope.sorted(storage)) yield [item, copyData(value)];
+        for (const { item = '', value } of key.sorted(storage, scope))
+          yield [item, copyData(value)];
       },
     };
   }
@@ -72,7 +73,7 @@ export class ViewLogic implements KeyedLogic {
   onElement(key: KeyState, element: Element): void {
     if (element.sign < 0) return;
     const { window, key: name, value } = element.value as WindowResult<unknown>;
-    const known = key.windows.find(window);
+    const known = key.findWindow(window);
     const scope = known?.scope ?? key.newScope();
     if (!known) this.keep(key, scope, window);
     key.put(this.values, scope, name, this.values.codec.copy(value));

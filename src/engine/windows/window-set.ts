@@ -93,13 +93,13 @@ export class WindowSet {
   /** Finds or makes a key's window, merging those that it overlaps if windows merge. */
   place(key: KeyState, window: Window): Placement {
     if (this.windowing.windows.merging) return this.merge(key, window);
-    const known = key.windows.find(window);
+    const known = key.findWindow(window);
     if (known) return { scope: known.scope, record: windowOf(known), isNew: false };
     return { scope: key.newScope(), record: this.rules.create(window, 0, []), isNew: true };
   }
 
   recordIn(key: KeyState, scope: number): WindowRecord {
-    const entry = key.scope(scope).find(this.storage, undefined);
+    const entry = key.find(this.storage, scope);
     if (entry) return windowOf(entry);
     throw new Error(`A key of "${this.store.step}" has state for a window that it lacks.`);
   }
@@ -133,17 +133,16 @@ export class WindowSet {
     const { start, end } = this.recordIn(key, scope);
     return {
       window: { start: formatTime(start), end: formatTime(end) },
-      ...describeScope(this.store.storages, key.scope(scope)),
+      ...describeScope(this.store.storages, key, scope),
     };
   }
 
   /** The scope of the open window that `earlier` has since become part of, if there is one. */
   stillOpen(key: KeyState, earlier: readonly Entry[]): number | undefined {
     const [window] = earlier.filter(({ storage }) => storage === this.storage).map(windowOf);
-    const { windows } = key;
     const found =
       window &&
-      (this.windowing.windows.merging ? windows.overlapping(window)[0] : windows.find(window));
+      (this.windowing.windows.merging ? key.overlapping(window)[0] : key.findWindow(window));
     return found && windowOf(found).phase !== 'closed' ? found.scope : undefined;
   }
 
@@ -156,7 +155,7 @@ export class WindowSet {
   }
 
   private merge(key: KeyState, window: Window): Placement {
-    const overlapped = key.windows.overlapping(window);
+    const overlapped = key.overlapping(window);
     let { start, end } = window;
     let reach = end - start;
     for (const entry of overlapped) {

@@ -1,6 +1,7 @@
 // The entry point of the thread that reads a large text file.
-import { parentPort, workerData } from 'node:worker_threads';
+import { workerData } from 'node:worker_threads';
 import { typeOf } from '../../avro/schema.js';
+import { stopDetaching } from '../../base/detached.js';
 import { MillraceError } from '../../base/errors.js';
 import { contentOnDisk } from '../content.js';
 import { textReader } from '../text-reader.js';
@@ -9,9 +10,9 @@ import { rowPacker } from './packed-rows.js';
 import { type Message, SLOT_NUMBERS, SLOTS, slotsOf, type ThreadData } from './protocol.js';
 import { TapeWriter } from './tape.js';
 
-const { identity, name, onDisk, encoding, schema, options, skip, slots, freed, hashRequest } =
+const { identity, name, onDisk, encoding, schema, options, skip, port, slots, freed, hashRequest } =
   workerData as ThreadData;
-const send = (message: Message): void => parentPort?.postMessage(message);
+const send = (message: Message): void => port.postMessage(message);
 
 /** Waits until the main thread is less than a round behind, and gives the next slot. */
 function slotAfter(used: number): Float64Array {
@@ -20,6 +21,7 @@ function slotAfter(used: number): Float64Array {
   return slots.subarray(start, start + SLOT_NUMBERS);
 }
 
+stopDetaching();
 try {
   const file = new TextFile({ ...contentOnDisk(onDisk), name }, encoding);
   const read = await textReader(identity, file, schema, options);

@@ -1,3 +1,4 @@
+import type { MessagePort } from 'node:worker_threads';
 import type { Schema } from '../../avro/schema.js';
 import type { OnDisk } from '../content.js';
 import type { FileOptions } from '../options.js';
@@ -24,6 +25,7 @@ export interface TextSource {
 
 export interface ThreadData extends TextSource {
   readonly skip: number;
+  readonly port: MessagePort;
   readonly slots: Float64Array;
   /** Its one number is how many slots the main thread has finished with. */
   readonly freed: Int32Array;

@@ -1,4 +1,4 @@
-import { detached } from '../values.js';
+import { detached } from '../../base/detached.js';
 
 /** Values as two things that pass between threads at the cost of a copy: numbers, and one text. */
 export interface Tape {

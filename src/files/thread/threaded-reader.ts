@@ -1,7 +1,8 @@
-import { on } from 'node:events';
+import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { MessageChannel, Worker } from 'node:worker_threads';
 import { typeOf } from '../../avro/schema.js';
 import { MillraceError } from '../../base/errors.js';
 import { THREAD_FROM_BYTES } from '../limits.js';
@@ -47,13 +48,21 @@ function readerOnThread(source: TextSource): RowReader {
     const freed = new Int32Array(new SharedArrayBuffer(4));
     const hashRequest = new Int32Array(new SharedArrayBuffer(8));
     const unpack = rowUnpacker(source.identity, typeOf(source.schema), hashRequest, skip);
+    const { port1: inbox, port2: port } = new MessageChannel();
     const thread = new Worker(THREAD, {
-      workerData: { ...source, skip, slots, freed, hashRequest } satisfies ThreadData,
+      workerData: { ...source, skip, port, slots, freed, hashRequest } satisfies ThreadData,
+      transferList: [port],
       execArgv: [],
     });
+    const failure = new AbortController();
+    thread.on('error', (error) => failure.abort(error));
     let taken = 0;
     try {
-      for await (const [message] of on(thread, 'message') as AsyncIterable<[Message]>) {
+      for (;;) {
+        // Or the port would give all its messages in one turn, and commits and appends would wait for that.
+        await nextTurn();
+        // One at a time. Those that wait in the port are not on the heap, for the collector to copy.
+        const [message] = (await once(inbox, 'message', { signal: failure.signal })) as [Message];
         if (message.kind === 'end') return;
         if (message.kind === 'refusal') throw new MillraceError(message.reason);
         const rows = unpack(new TapeReader(message.tape));
@@ -70,7 +79,10 @@ function readerOnThread(source: TextSource): RowReader {
         yield rows;
         thread.ref();
       }
+    } catch (error) {
+      throw failure.signal.aborted ? failure.signal.reason : error;
     } finally {
+      inbox.close();
       await thread.terminate();
     }
   };

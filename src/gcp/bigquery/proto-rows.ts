@@ -4,9 +4,13 @@ import { ByteWriter } from '../../avro/byte-writer.js';
 import { type Cell, type Column, columnsOf, type ColumnType } from '../../avro/columns.js';
 import { type ColumnWriter, rowCopier } from '../../avro/row-copier.js';
 import type { Schema } from '../../avro/schema.js';
+import { viewsOf } from '../../base/bytes.js';
+import { MismatchError } from '../../base/errors.js';
+import type { AppendResult } from '../../ports/warehouse.js';
 
 type Descriptor = protos.google.protobuf.IDescriptorProto;
 type FieldType = keyof typeof protos.google.protobuf.FieldDescriptorProto.Type;
+type Rejection = Extract<AppendResult, { kind: 'rejected' }>;
 type Write = (out: ByteWriter, cell: Cell) => void;
 
 const VARINT = 0;
@@ -58,8 +62,8 @@ const ENCODINGS: Record<Exclude<ColumnType, 'RECORD'>, Encoding> = {
 export interface ProtoEncoder {
   /** Self-contained, as BigQuery demands: each record's type is nested in the row's. */
   readonly descriptor: Descriptor;
-  /** Takes binary Avro, and throws a MismatchError for a row that is not of the schema. */
-  encode(row: Uint8Array): Uint8Array;
+  /** Takes binary Avro. It rejects the rows that are not of the schema. */
+  encode(rows: readonly Uint8Array[]): Uint8Array[] | Rejection;
 }
 
 /** Writes one column's values as a field of the message in `out`. */
@@ -132,10 +136,21 @@ export function protoEncoder(schema: Schema): ProtoEncoder {
   const copy = rowCopier(schema);
   return {
     descriptor: { name: 'MillraceRow', field, nestedType },
-    encode(row) {
+    encode(rows) {
+      const unreadable: { index: number; reason: string }[] = [];
       out.length = 0;
-      copy(row, writers);
-      return out.take();
+      const ends = rows.map((row, index) => {
+        try {
+          copy(row, writers);
+        } catch (error) {
+          if (!(error instanceof MismatchError)) throw error;
+          unreadable.push({ index, reason: error.message });
+        }
+        return out.length;
+      });
+      if (unreadable.length > 0) return { kind: 'rejected', rows: unreadable };
+      const view = viewsOf(out.take());
+      return ends.map((end, at) => view(at === 0 ? 0 : ends[at - 1]!, end));
     },
   };
 }

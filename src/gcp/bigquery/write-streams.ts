@@ -1,7 +1,7 @@
 import { v1 } from '@google-cloud/bigquery-storage';
 import { status } from '@grpc/grpc-js';
 import type { Schema } from '../../avro/schema.js';
-import { MillraceError, MismatchError, NotYet } from '../../base/errors.js';
+import { MillraceError, NotYet } from '../../base/errors.js';
 import { changeSchema } from '../../model/changes.js';
 import type { TableResource } from '../../model/resources.js';
 import type { AppendResult } from '../../ports/warehouse.js';
@@ -98,17 +98,8 @@ export class WriteStreams {
     const { offset } = route;
     const encoder = this.encoders.get(schema) ?? protoEncoder(schema);
     this.encoders.set(schema, encoder);
-    const unreadable: { index: number; reason: string }[] = [];
-    const encoded = rows.map((row, index) => {
-      try {
-        return encoder.encode(row);
-      } catch (error) {
-        if (!(error instanceof MismatchError)) throw error;
-        unreadable.push({ index, reason: error.message });
-        return row;
-      }
-    });
-    if (unreadable.length > 0) return { kind: 'rejected', rows: unreadable };
+    const encoded = encoder.encode(rows);
+    if (!Array.isArray(encoded)) return encoded;
     const oversized = rejectOversized(encoded);
     if (oversized) return oversized;
     // BigQuery refuses a request with no rows.

@@ -1,4 +1,5 @@
 import { invariant } from '../../base/invariant.js';
+import { prefetch } from '../../base/prefetch.js';
 import { ID_WORDS } from '../../store/id-hash.js';
 
 /** Hashes in the order in which they came. */
@@ -10,7 +11,7 @@ export interface IdBlock {
 const REFERENCE_BITS = 25;
 const REFERENCE_MASK = 2 ** REFERENCE_BITS - 1;
 const FIRST_CAPACITY = 64;
-const WARMED_AT_ONCE = 64;
+const PREFETCHED_AT_ONCE = 64;
 /** Up to 32 MB, growing less often is worth the room. */
 const QUADRUPLE_BELOW = 2 ** 22;
 
@@ -20,8 +21,6 @@ const QUADRUPLE_BELOW = 2 ** 22;
  */
 export class IdIndex {
   size = 0;
-  /** Of no use, but the compiler would drop reads that lead nowhere. */
-  warmed = 0;
   private cells = new Int32Array(FIRST_CAPACITY);
   private readonly places: (IdBlock | undefined)[] = [];
   private readonly placeOfBlock = new Map<IdBlock, number>();
@@ -55,16 +54,11 @@ export class IdIndex {
     this.cells[this.probe(source, at)] = this.cellFor(block, this.placeOf(block), block.count++);
   }
 
-  /**
-   * Reads the cells of the hashes from `from` to `end`. Each is likely to miss the processor's cache, and in a
-   * loop this short the waits overlap.
-   */
-  warm(hashes: Int32Array, from: number, end: number): void {
+  /** The cells of the hashes from `from` to `end`. */
+  prefetch(hashes: Int32Array, from: number, end: number): void {
     const { cells } = this;
     const mask = cells.length - 1;
-    let seen = 0;
-    for (let at = from; at < end; at++) seen |= cells[hashes[at * ID_WORDS]! & mask]!;
-    this.warmed = seen;
+    for (let at = from; at < end; at++) prefetch(cells[hashes[at * ID_WORDS]! & mask]!);
   }
 
   remove(block: IdBlock): void {
@@ -115,8 +109,8 @@ export class IdIndex {
     // Oldest first: of two blocks with one id, the newer answers for it.
     for (const [block, place] of this.placeOfBlock) {
       for (let index = 0; index < block.count; index++) {
-        if (index % WARMED_AT_ONCE === 0)
-          this.warm(block.words, index, Math.min(index + WARMED_AT_ONCE, block.count));
+        if (index % PREFETCHED_AT_ONCE === 0)
+          this.prefetch(block.words, index, Math.min(index + PREFETCHED_AT_ONCE, block.count));
         const cell = this.probe(block.words, index * ID_WORDS);
         this.cells[cell] = this.cellFor(block, place, index);
       }

@@ -108,7 +108,7 @@ export class SeenIds implements Holder {
   /** Says which ids `add` will be given next. That changes nothing, but makes it quicker. */
   expect(ids: readonly string[], seed: number, inputs?: readonly Input[]): void {
     this.ahead.expect(ids, seed, inputs);
-    this.index.warm(this.ahead.words, 0, this.ahead.count);
+    this.index.prefetch(this.ahead.words, 0, this.ahead.count);
   }
 
   /** Remembers an id. False if it was known. */

@@ -116,7 +116,9 @@ export class Leases {
   }
 
   private drop(receipt: string): void {
-    this.bytes -= this.held.get(receipt)?.bytes ?? 0;
+    const lease = this.held.get(receipt);
+    if (!lease) return;
+    this.bytes -= lease.bytes;
     this.held.delete(receipt);
   }
 

@@ -1,23 +1,27 @@
 import { invariant } from '../../base/invariant.js';
 import { describeKey } from '../../engine/inspect.js';
 import { own, type StateManifest } from '../../engine/manifest.js';
-import { DUE_KINDS, type DueKind, type KeyChange, type Runner } from '../../engine/protocol.js';
+import {
+  DUE_KINDS,
+  type DueKind,
+  type KeyChange,
+  type Runner,
+  NO_DUE_TIMES,
+} from '../../engine/protocol.js';
 import type { Write } from '../../ports/document-store.js';
 import type { JournalledChange } from '../../store/journal-entry.js';
 import { keyDocumentId, KEYS } from '../../store/key-documents.js';
-import { holdBytes, KeyImage } from '../../store/key-image.js';
-import { NO_DUE_TIMES } from '../../store/packing.js';
+import { KeyImage } from '../../store/key-image.js';
 import type { Progress, StateSize } from '../../store/progress.js';
 import { tombstone } from '../../store/tombstones.js';
 import type { Context } from '../context.js';
 import type { PagedImage } from '../pages/page.js';
 import type { PageStore } from '../pages/page-store.js';
+import { Evictor } from './evictor.js';
 import { KeyCopies } from './key-copies.js';
 import { KeyLoad } from './key-load.js';
 import { KeyRanking, type Ranking } from './key-ranking.js';
-import type { CachedKey, StepKeys } from './step-keys.js';
-
-const SPARSE_SHARE = 0.2;
+import { type CachedKey, cachedIn, type StepKeys } from './step-keys.js';
 
 interface Parts {
   readonly runner: Runner;
@@ -30,11 +34,9 @@ interface Parts {
 /** The keys that are in use: the engine holds them as objects, and this their committed images. */
 export class KeyCache {
   readonly copies: KeyCopies;
-  /** Keys that have lost their last entry, in a commit that is still on its way. */
-  private readonly emptied: CachedKey[] = [];
-  /** The share that the last trim could not get below, until a commit frees more keys. */
-  private pinnedShare = 0;
+  private loadedSinceCommit = 0;
   private readonly all: KeyLoad;
+  private readonly evictor: Evictor;
   private readonly ranking: KeyRanking;
 
   constructor(
@@ -43,6 +45,11 @@ export class KeyCache {
   ) {
     this.all = new KeyLoad(context.settings.limits);
     this.copies = new KeyCopies(context, parts.state, parts.steps);
+    this.evictor = new Evictor(context.settings.limits, {
+      ...parts,
+      copies: this.copies,
+      load: this.all,
+    });
     this.ranking = new KeyRanking(context.clock);
     this.tellDueTimes();
   }
@@ -55,6 +62,13 @@ export class KeyCache {
     return this.copies.crowded || this.parts.pages.memory.crowded;
   }
 
+  /** Whether a commit should go early, to free passing keys while the collector finds that cheap. */
+  get wantsCommit(): boolean {
+    return (
+      this.loadedSinceCommit >= this.context.settings.limits.keysPerCommit && this.evictor.isSparse
+    );
+  }
+
   async load(stepName: string, keys: readonly string[]): Promise<void> {
     const step = this.step(stepName);
     for (const image of await step.read(this.context, keys)) this.admit(step, image);
@@ -63,7 +77,8 @@ export class KeyCache {
 
   async loadDue(stepName: string, dueKind: DueKind): Promise<void> {
     const step = this.step(stepName);
-    const images = await step.pages.readDue(this.context, dueKind, (key) => step.cached.has(key));
+    const isInUse = (key: string): boolean => cachedIn(this.parts.runner, step, key) !== undefined;
+    const images = await step.pages.readDue(this.context, dueKind, isInUse);
     for (const image of images) this.admit(step, image);
     this.parts.pages.memory.trim();
     this.tellDueTimes();
@@ -74,9 +89,9 @@ export class KeyCache {
     changes: JournalledChange[];
     carried(position: number): void;
   } {
-    const prepared = changes.map(({ step, key, entries, dueTimes, events }) => {
-      const cached = this.step(step).cached.get(key);
-      invariant(cached, 'the engine changes only keys that it was given');
+    this.loadedSinceCommit = 0;
+    const prepared = changes.map(({ key, entries, dueTimes, events, handle }) => {
+      const cached = handle as CachedKey;
       cached.ahead = true;
       cached.events += events;
       cached.step.census.count(cached.image, entries);
@@ -87,31 +102,16 @@ export class KeyCache {
       carried: (position) => {
         for (const change of prepared) this.apply(change.cached, change, position);
         this.parts.pages.position = position;
-        this.pinnedShare = 0;
+        this.evictor.noteCarried(prepared);
       },
     };
   }
 
-  /** Evicts down to this share of the limits, as far as keys can go. Only while the engine is settled. */
-  trim(share = this.usefulShare()): void {
-    const { all } = this;
-    this.dropEmptied();
-    if (all.share <= share) return;
-    // Going through the same uncommitted keys after each batch would take longer than the batches.
-    if (share > 0 && all.share < Math.min(2 * this.pinnedShare, 1)) return;
-    for (const { cached: keys } of this.parts.steps.toSorted(
-      (a, b) => b.cached.size - a.cached.size,
-    )) {
-      let candidates = keys.size;
-      for (const cached of keys.values()) {
-        if (all.share <= share || candidates-- === 0) break;
-        if (this.evict(cached)) continue;
-        // It has changed since the last commit, so it is not the one that has rested longest.
-        keys.delete(cached.image.key);
-        keys.set(cached.image.key, cached);
-      }
-    }
-    this.pinnedShare = all.share > share ? all.share : 0;
+  /** Evicts what is worth it, or down to a share of the limits. Only while the engine is settled. */
+  trim(share?: number): void {
+    const before = this.all.keys;
+    this.evictor.trim(share);
+    if (this.all.keys === before) return;
     this.parts.pages.memory.trim();
     this.tellDueTimes();
   }
@@ -134,10 +134,10 @@ export class KeyCache {
     const { state, pages, tombstones } = this.parts;
     let hadState = false;
     for (const step of this.usersSteps().filter((one) => one.pages.share.has(key))) {
-      const cached = step.cached.get(key);
-      invariant(!cached || this.evict(cached), 'it is at rest');
+      const cached = cachedIn(this.parts.runner, step, key);
+      invariant(!cached || this.evictor.evict(cached), 'it is at rest');
       for (const image of await step.read(this.context, [key])) {
-        hadState ||= describeKey(state, step.name, image.decoded()) !== undefined;
+        hadState ||= describeKey(state, step.name, image.entries) !== undefined;
         step.census.replace(image, step.spentSeeds);
       }
       // The tombstone goes first, or a crash between the two could have the key seeded again.
@@ -167,14 +167,22 @@ export class KeyCache {
   }
 
   admit(step: StepKeys, image: PagedImage): CachedKey {
-    invariant(!step.cached.has(image.key), 'a key is loaded only once');
     const { from, to } = step.pages.share;
     invariant(image.hash >= from && image.hash < to, 'a partition holds only its own keys');
-    const copyBytes = image.entries.size > 0 ? image.bytes : 0;
-    const cached = { step, image, ahead: false, events: 0, copyBytes };
-    step.cached.set(image.key, cached);
+    const copyBytes = image.size > 0 ? image.bytes : 0;
+    const cached = {
+      step,
+      image,
+      ahead: false,
+      events: 0,
+      copyBytes,
+      older: undefined,
+      newer: undefined,
+    };
+    step.cached.add(cached);
+    this.loadedSinceCommit++;
     this.all.add(image);
-    this.parts.runner.load(step.name, image.key, image.decoded());
+    this.parts.runner.load(step.name, image.key, image.entries, cached);
     return cached;
   }
 
@@ -190,34 +198,6 @@ export class KeyCache {
     return steps.filter(({ name }) => own(state.steps, name)?.kind !== 'mapAsync');
   }
 
-  /** Where far more keys exist than fit, few come back in time, and objects that live long are slow to collect. */
-  private usefulShare(): number {
-    const keys = this.parts.steps.reduce((sum, { census }) => sum + census.size.keys, 0);
-    return keys > this.context.settings.limits.cachedKeys ? SPARSE_SHARE : 1;
-  }
-
-  /** Most keys of a step with windows are idle, and to keep them would only slow the others down. */
-  private dropEmptied(): void {
-    const { runner, steps } = this.parts;
-    const drop = (step: StepKeys, key: string): void => {
-      const cached = step.cached.get(key);
-      if (cached?.ahead) this.emptied.push(cached);
-      else if (cached?.image.entries.size === 0) this.evict(cached);
-    };
-    for (const { step, image } of this.emptied.splice(0)) drop(step, image.key);
-    for (const step of steps) for (const key of runner.takeEmptied(step.name)) drop(step, key);
-  }
-
-  private evict(cached: CachedKey): boolean {
-    const { step, image } = cached;
-    if (cached.ahead || this.copies.has(cached)) return false;
-    if (!this.parts.runner.evict(step.name, image.key)) return false;
-    step.cached.delete(image.key);
-    step.pages.release(image);
-    this.all.remove(image);
-    return true;
-  }
-
   private apply(
     cached: CachedKey,
     { entries, dueTimes }: JournalledChange,
@@ -229,7 +209,7 @@ export class KeyCache {
     const isCopied = step.writeBackMs < Infinity;
     all.remove(image);
     if (isCopied) copies.load.remove(image);
-    for (const [name, bytes] of entries) image.put(name, bytes && holdBytes(bytes));
+    for (const [name, bytes] of entries) image.put(name, bytes);
     const hasDueTimes = (dueTimes.event ?? dueTimes.processing ?? dueTimes.hold) !== undefined;
     image.dueTimes = hasDueTimes ? dueTimes : NO_DUE_TIMES;
     image.position = position;

@@ -12,10 +12,10 @@ export class KeyCensus {
     this.size = { keys: 0, timers: 0, bytes: 0, ...stored };
   }
 
-  add({ entries }: KeyImage): void {
+  add(image: KeyImage): void {
     const { size } = this;
-    size.keys += Math.sign(entries.size);
-    for (const [name, bytes] of entries) {
+    size.keys += Math.sign(image.size);
+    for (const [name, bytes] of image.entries) {
       size.bytes += entryBytes(name, bytes);
       if (this.isTimer(name)) size.timers++;
     }
@@ -23,17 +23,17 @@ export class KeyCensus {
 
   /** Counts these entries in place of all that the image has. */
   replace(image: KeyImage, entries: Entries): void {
-    const removals = Array.from(image.entries.keys(), (name): EntryChange => [name, undefined]);
+    const removals = image.entries.map(([name]): EntryChange => [name, undefined]);
     this.count(image, [...new Map([...removals, ...entries])]);
   }
 
   /** Counts changes that the image is yet to get. */
   count(image: KeyImage, changes: readonly EntryChange[]): void {
     const { size } = this;
-    const before = image.entries.size;
+    const before = image.size;
     let after = before;
     for (const [name, bytes] of changes) {
-      const old = image.entries.get(name);
+      const old = image.get(name);
       size.bytes += entryBytes(name, bytes) - entryBytes(name, old);
       const added = Number(bytes !== undefined) - Number(old !== undefined);
       after += added;

@@ -94,7 +94,7 @@ export class KeyCopies implements Holder {
   /** False if the batch is full. */
   private write(batch: Batch, cached: CachedKey, dequeue: () => void): boolean {
     const { step, image } = cached;
-    const isEmpty = image.entries.size === 0;
+    const isEmpty = image.size === 0;
     if (!isEmpty || cached.copyBytes > 0) {
       const about = { state: this.state, stepName: step.name, asOf: this.context.clock.now() };
       const { write, bytes, isWhole } = copyWrite(image, about);

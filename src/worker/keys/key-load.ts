@@ -26,7 +26,7 @@ export class KeyLoad {
   add(image: KeyImage, sign: 1 | -1 = 1): void {
     this.keys += sign;
     this.bytes += sign * image.bytes;
-    this.entries += sign * image.entries.size;
+    this.entries += sign * image.size;
   }
 
   remove(image: KeyImage): void {

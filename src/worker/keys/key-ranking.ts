@@ -33,12 +33,13 @@ export class KeyRanking {
     const fading = Math.exp(Math.min(this.fadedAt - now, 0) / BUSY_MS);
     this.fadedAt = now;
     const [largest, busiest] = [new Leaders(), new Leaders()];
-    for (const cached of steps.flatMap((step) => [...step.cached.values()])) {
-      const { key, bytes, entries } = cached.image;
-      if (entries.size > 0) largest.offer(cached.step.name, key, bytes);
-      busiest.offer(cached.step.name, key, Math.round(cached.events));
-      cached.events *= fading;
-    }
+    for (const step of steps)
+      for (let cached = step.cached.oldest; cached; cached = cached.newer) {
+        const { key, bytes, size } = cached.image;
+        if (size > 0) largest.offer(step.name, key, bytes);
+        busiest.offer(step.name, key, Math.round(cached.events));
+        cached.events *= fading;
+      }
     return (this.last = { largestKeys: largest.list(), busiestKeys: busiest.list() });
   }
 }

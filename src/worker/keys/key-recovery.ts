@@ -66,7 +66,7 @@ export class KeyRecovery {
         for (const [at, image] of (await step.read(context, keys)).entries()) {
           const { position = -1, data } = copies[at]?.fields ?? {};
           const { first = 0, last = 0 } = spans.get(image.key) ?? {};
-          if (copies[at] ? Number(position) >= last : image.entries.size === 0) continue;
+          if (copies[at] ? Number(position) >= last : image.size === 0) continue;
           image.position = last;
           const cached = cache.admit(step, image);
           cached.copyBytes = data instanceof Uint8Array ? data.length : Number(!!copies[at]);

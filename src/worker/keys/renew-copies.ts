@@ -24,9 +24,8 @@ export async function renewCopies(
 ): Promise<void> {
   const errands = new Errands(context, committer);
   const differ = (one: KeyImage, other: KeyImage): boolean =>
-    [...one.entries.keys(), ...other.entries.keys()].some(
-      (name) =>
-        Number.parseInt(name, 10) === cellId && one.entries.get(name) !== other.entries.get(name),
+    [...one.entries, ...other.entries].some(
+      ([name]) => Number.parseInt(name, 10) === cellId && one.get(name) !== other.get(name),
     );
   const limit = context.settings.limits.keysPerRead;
   for await (const documents of pagesOf(context, KEYS, { limit })) {

@@ -8,7 +8,7 @@ import type { EntryChange, Runner } from '../../engine/protocol.js';
 import type { Plan } from '../../model/plan.js';
 import type { SeedPlan } from '../../model/seeds.js';
 import type { Control } from '../../store/control.js';
-import { holdBytes, type KeyImage } from '../../store/key-image.js';
+import type { KeyImage } from '../../store/key-image.js';
 import type { Manifest } from '../../store/manifest.js';
 import type { Context } from '../context.js';
 import type { Committer } from '../journal/committer.js';
@@ -136,7 +136,7 @@ export class Seeding {
         }
         for (const image of await step.read(context, [...own.keys()])) {
           for (const row of own.get(image.key) ?? []) {
-            change(step, image, seeder.fill(image.key, image.decoded(), row));
+            change(step, image, seeder.fill(image.key, image.entries, row));
           }
         }
         rows += own.size;
@@ -153,7 +153,7 @@ export class Seeding {
     for await (const images of step.pages.readAll(this.context)) {
       for (const image of images) {
         step.census.add(image);
-        if (sweeper) change(step, image, sweeper.sweep(image.decoded()));
+        if (sweeper) change(step, image, sweeper.sweep(image.entries));
       }
       await this.parts.pages.makeRoom();
     }
@@ -163,6 +163,6 @@ export class Seeding {
 function change(step: StepKeys, image: KeyImage, changes: readonly EntryChange[]): void {
   if (changes.length === 0) return;
   step.census.count(image, changes);
-  for (const [name, bytes] of changes) image.put(name, bytes && holdBytes(bytes));
+  for (const [name, bytes] of changes) image.put(name, bytes);
   step.pages.put(image);
 }

@@ -71,7 +71,7 @@ export class CommitBuilder {
   /** When the next commit should be built. */
   dueAt(): number {
     if (!this.parts.committer.idle) return Infinity;
-    if (this.full) return -Infinity;
+    if (this.full || this.parts.keys.wantsCommit) return -Infinity;
     if (!this.parts.admitter.hasRead && this.pendingBytes === 0) return this.notedAt + NOTE_MS;
     return this.committedAt + this.context.settings.commitIntervalMs;
   }

@@ -1,3 +1,4 @@
+import { viewsOf } from '../../base/bytes.js';
 import { invariant } from '../../base/invariant.js';
 import type { RowBytes } from '../../store/journal-entry.js';
 
@@ -73,10 +74,11 @@ export class RowQueue {
     const picked: Picked = { rows: [], numbers: [] };
     let bytes = 0;
     for (const { first, bytes: all, ends } of this.chunks) {
+      const view = viewsOf(all);
       for (let i = Math.max(from - first, 0); i < ends.length; i++) {
         if (first + i >= to) return picked;
         if (skipped.size > 0 && skipped.has(first + i)) continue;
-        const row = all.subarray(ends[i - 1] ?? 0, ends[i]);
+        const row = view(i === 0 ? 0 : ends[i - 1]!, ends[i]!);
         bytes += row.length;
         const count = picked.rows.length;
         if (count > 0 && (bytes > limits.bytes || count >= limits.rows)) return picked;

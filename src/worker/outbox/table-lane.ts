@@ -1,8 +1,8 @@
+import { holdBytes } from '../../base/bytes.js';
 import { invariant } from '../../base/invariant.js';
 import { backoffMs, persist } from '../../base/retry.js';
 import type { TableResource } from '../../model/resources.js';
 import type { LaneState } from '../../store/control.js';
-import { holdBytes } from '../../store/key-image.js';
 import type { Context } from '../context.js';
 import { Lane, type LaneHost, ROWS_PER_APPEND } from './lane.js';
 

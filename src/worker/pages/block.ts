@@ -1,4 +1,6 @@
-import { DUE_KINDS, type DueKind, type DueTimes } from '../../engine/protocol.js';
+import { copySpan, type Span } from '../../base/bytes.js';
+import { prefetch } from '../../base/prefetch.js';
+import { DUE_KINDS, type DueKind, type DueTimes, NO_DUE_TIMES } from '../../engine/protocol.js';
 import { keyHash } from '../../store/key-hash.js';
 import type { KeyImage } from '../../store/key-image.js';
 import {
@@ -13,7 +15,6 @@ import {
   recordsIn,
   REMOVED,
 } from '../../store/key-records.js';
-import { NO_DUE_TIMES } from '../../store/packing.js';
 import type { BlockHeader } from '../../store/pages.js';
 
 const NOTHING = Buffer.alloc(0);
@@ -56,6 +57,10 @@ export class Block implements BlockHeader {
     return this.isWhole ? this.length : this.length + this.bytes;
   }
 
+  prefetch(): void {
+    prefetch(this.data[0] ?? 0);
+  }
+
   /** Where the key's record starts, or -1. */
   find({ key, hash }: Pick<KeyImage, 'key' | 'hash'>): number {
     return findRecord(this.data, this.length, key, hash);
@@ -64,7 +69,7 @@ export class Block implements BlockHeader {
   /** Takes where the key's record is, and returns where it is now. */
   put(image: KeyImage, at = this.find(image)): number {
     // Most sessions come and go between two write-backs.
-    if (at < 0 && this.isWhole && image.entries.size === 0) return at;
+    if (at < 0 && this.isWhole && image.size === 0) return at;
     this.isDirty = true;
     return this.replace(at, encodeRecord(image));
   }
@@ -82,7 +87,7 @@ export class Block implements BlockHeader {
     for (const at of recordsIn(changes, length)) {
       const key = keyAt(changes, at);
       const old = this.find({ key, hash: keyHash(key) });
-      this.replace(old, changes.subarray(at, recordEnd(changes, at)));
+      this.replace(old, { bytes: changes, start: at, end: recordEnd(changes, at) });
     }
     this.isWhole = true;
     this.edition++;
@@ -148,29 +153,30 @@ export class Block implements BlockHeader {
 
   /** Takes over the block before it. Both must be whole. */
   absorb(left: Block): void {
-    this.replace(-1, left.data.subarray(0, left.length));
+    this.replace(-1, { bytes: left.data, start: 0, end: left.length });
     this.from = left.from;
     left.edition++;
     this.edition++;
     this.isDirty = this.isNew = true;
   }
 
-  private replace(at: number, record: Buffer): number {
+  private replace(at: number, record: Span): number {
+    const size = record.end - record.start;
     if (at >= 0) {
       const end = recordEnd(this.data, at);
-      if (end - at === record.length) {
-        this.data.set(record, at);
+      if (end - at === size) {
+        copySpan(record, this.data, at);
         return at;
       }
       this.edition++;
       this.data.copyWithin(at, end, this.length);
       this.length -= end - at;
     }
-    const length = this.length + record.length;
+    const length = this.length + size;
     if (length > this.data.length) this.resize(Math.max(length, Math.ceil(this.length * GROWTH)));
-    this.data.set(record, this.length);
+    copySpan(record, this.data, this.length);
     this.length = length;
-    return length - record.length;
+    return length - size;
   }
 
   private keep(isKept: (at: number) => boolean): void {

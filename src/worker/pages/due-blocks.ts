@@ -1,6 +1,5 @@
 import { Heap } from '../../engine/heap.js';
-import { DUE_KINDS, type DueKind, type DueTimes } from '../../engine/protocol.js';
-import { NO_DUE_TIMES } from '../../store/packing.js';
+import { DUE_KINDS, type DueKind, type DueTimes, NO_DUE_TIMES } from '../../engine/protocol.js';
 import type { Block, DueBlock } from './block.js';
 
 const newHeap = (): Heap<DueBlock> => new Heap((one, other) => one.block.to < other.block.to);

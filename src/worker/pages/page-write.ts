@@ -116,7 +116,8 @@ export class PageWrite {
     if (page.blockAt(cut).from < cut) step.split(page, page.blockAt(cut), cut);
     const count = indexOfHash(page.blocks, cut);
     if (!makeRoom(batch, sizeOf(page.blocks.slice(0, count)), count)) return false;
-    const piece = new Page(this.packed(page.blocks.splice(0, count)), moment.position);
+    const piece = new Page(this.packed(page.blocks.slice(0, count)), moment.position);
+    page.blocks = page.blocks.slice(count);
     step.pages.splice(step.pages.indexOf(page), 0, piece);
     piece.isPinned = true;
     batch.whenLanded(() => (piece.isPinned = false));

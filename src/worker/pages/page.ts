@@ -1,4 +1,4 @@
-import { indexOfHash } from '../../store/key-hash.js';
+import { firstAbove } from '../../base/arrays.js';
 import { KeyImage } from '../../store/key-image.js';
 import type { Block } from './block.js';
 
@@ -30,16 +30,29 @@ export class Page {
   hasLostKeys = false;
 
   readonly to: number;
+  private inOrder: Block[] = [];
+  /** Each block's `to`. A search through the blocks themselves would miss the cache at each step. */
+  private ends: number[] = [];
 
   constructor(
-    /** In order, with no gaps. */
-    public blocks: Block[],
+    blocks: readonly Block[],
     /** Its document has each change up to the journal entry at this position. */
     public position = -1,
     /** How many documents hold it now, and their size, which counts against a commit that deletes them. */
     public stored = { parts: 0, bytes: 0 },
   ) {
     this.to = (blocks.at(-1) as Block).to;
+    this.blocks = blocks;
+  }
+
+  /** In order, with no gaps. */
+  get blocks(): readonly Block[] {
+    return this.inOrder;
+  }
+
+  set blocks(blocks: readonly Block[]) {
+    this.inOrder = [...blocks];
+    this.ends = blocks.map(({ to }) => to);
   }
 
   get from(): number {
@@ -51,7 +64,14 @@ export class Page {
   }
 
   blockAt(hash: number): Block {
-    return this.blocks[indexOfHash(this.blocks, hash)] as Block;
+    return this.inOrder[firstAbove(this.ends, hash)] as Block;
+  }
+
+  /** Adds a block that has been split off one of its own. */
+  insert(block: Block): void {
+    const at = firstAbove(this.ends, block.from);
+    this.inOrder.splice(at, 0, block);
+    this.ends.splice(at, 0, block.to);
   }
 }
 

@@ -1,6 +1,6 @@
 import { inParallel } from '../../base/in-parallel.js';
 import { invariant } from '../../base/invariant.js';
-import type { DueKind } from '../../engine/protocol.js';
+import { type DueKind, NO_DUE_TIMES } from '../../engine/protocol.js';
 import { readDocuments, type StoreContext } from '../../store/context.js';
 import { indexOfHash } from '../../store/key-hash.js';
 import type { KeyImage } from '../../store/key-image.js';
@@ -13,7 +13,6 @@ import {
   recordsIn,
 } from '../../store/key-records.js';
 import type { KeyShare } from '../../store/key-share.js';
-import { NO_DUE_TIMES } from '../../store/packing.js';
 import {
   blockBytes,
   blockField,
@@ -89,6 +88,8 @@ export class StepPages {
   /** The images of keys that are not in use. */
   async read(context: StoreContext, keys: readonly string[]): Promise<PagedImage[]> {
     const images = keys.map((key) => new PagedImage(this.number, key));
+    // So short a loop lets the cache misses of many blocks overlap.
+    for (const block of images.map(({ hash }) => this.blockAt(hash))) block.prefetch();
     const waiting = images.filter((image) => !this.fillImage(image));
     if (waiting.length === 0) return images;
     await this.load(context, this.widened(new Set(waiting.map(({ hash }) => this.blockAt(hash)))));
@@ -194,7 +195,7 @@ export class StepPages {
     if (!left) return;
     this.memory.count(left, 1);
     this.due.inherit(left, block);
-    page.blocks.splice(indexOfHash(page.blocks, left.from), 0, left);
+    page.insert(left);
     this.split(page, left);
     this.split(page, block);
   }

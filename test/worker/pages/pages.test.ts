@@ -130,6 +130,24 @@ describe('pages', () => {
     expect((await sumsOf(job)).slice(3, 7)).toEqual([2, 2, 1, 1]);
   });
 
+  it.each([
+    { cachedKeys: 39, sum: 3 },
+    { cachedKeys: 40, sum: 1 },
+  ])(
+    'take keys back by an early commit only where not all fit: %o',
+    async ({ cachedKeys, sum }) => {
+      const limits = { cachedKeys, keysPerCommit: 20 };
+      const job = await deploy(sums(), { commitIntervalMs: 600_000, limits });
+      await job.runFile(each(40, () => 1));
+      job.start();
+      job.buy(purchase('u39', 1));
+      await job.pass(A_WHILE);
+      job.buy(...each(20, () => 2));
+      await job.pass(SECOND);
+      expect((await sumsOf(job)).slice(0, 20)).toEqual(times(20, () => sum));
+    },
+  );
+
   it('are cut at the borders of a rescale, and join across them once those are gone', async () => {
     const job = await deploy(sums());
     await job.cloud.provision(job.plan, 3);

@@ -1,5 +1,6 @@
-import { FunctionSource, objectSource } from '../avro/generate.js';
-import { detached, isObject } from './values.js';
+import { detached } from '../base/detached.js';
+import { FunctionSource, objectSource } from './generate.js';
+import { isObject } from './values.js';
 
 type Parse = (text: string) => unknown;
 
@@ -10,13 +11,13 @@ const MAX_TEXT_LENGTH = 10_000;
 const SCALAR = String.raw`(?:"([^"\\\x00-\x1f]*)"|(-?(?![\d.]{16})(?:0|[1-9]\d*)(?:\.\d+)?|null|true|false))`;
 
 /**
- * Gives what `parse` would, and sooner where rows are flat objects with the same keys, as most
- * exports' are. Those are read by one regular expression, in half the time that JSON.parse takes.
+ * Gives what `parse` would, and sooner where texts are flat objects with the same keys, as most
+ * exports' and topics' are. Those are read by one regular expression, in half the time that JSON.parse takes.
  */
 export function byShape(parse: Parse): Parse {
   let read: Parse | undefined;
   let missesInARow = 0;
-  // It doubles, so a file with no one shape pays for only a few tries.
+  // It doubles, so a source with no one shape pays for only a few tries.
   let patience = 1;
   return (text) => {
     const object = read?.(text);

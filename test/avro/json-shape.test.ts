@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
-import { byShape } from '../../src/files/json-shape.js';
-import { SEEDED } from './support.js';
+import { byShape } from '../../src/avro/json-shape.js';
+import { SEEDED } from '../files/support.js';
 
 const outcome = (parse, text) => {
   try {

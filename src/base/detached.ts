@@ -1,0 +1,13 @@
+/** A shorter substring is a copy already. */
+const SHORTEST_SLICE = 13;
+let isNeeded = true;
+
+/** V8's substrings keep their whole source alive, so each stored key would pin a chunk of the file. */
+export function detached(text: string): string {
+  return isNeeded && text.length >= SHORTEST_SLICE ? ` ${text}`.slice(1) : text;
+}
+
+/** For a thread that copies each value out, and keeps none. */
+export function stopDetaching(): void {
+  isNeeded = false;
+}
