@@ -5,7 +5,9 @@ import { isObject } from './values.js';
 type Parse = (text: string) => unknown;
 
 const MAX_KEYS = 64;
-const MAX_TEXT_LENGTH = 10_000;
+/** Of all keys together, escaped. V8 refuses a pattern that is too long only when it is used. */
+const MAX_KEYS_LENGTH = 10_000;
+const MAX_PATIENCE = 4096;
 
 /** A string with no escape, or else a literal or a number of at most 15 digits, which is exact. */
 const SCALAR = String.raw`(?:"([^"\\\x00-\x1f]*)"|(-?(?![\d.]{16})(?:0|[1-9]\d*)(?:\.\d+)?|null|true|false))`;
@@ -27,9 +29,9 @@ export function byShape(parse: Parse): Parse {
     }
     const value = parse(text);
     if (++missesInARow >= patience) {
-      read = text.length <= MAX_TEXT_LENGTH ? readerFor(value) : undefined;
+      read = readerFor(value);
       missesInARow = 0;
-      patience *= 2;
+      patience = Math.min(2 * patience, MAX_PATIENCE);
     }
     return value;
   };
@@ -41,6 +43,7 @@ function readerFor(sample: unknown): Parse | undefined {
   const keys = Object.keys(sample);
   const isFlat = Object.values(sample).every((value) => typeof value !== 'object' || !value);
   if (!isFlat || keys.length > MAX_KEYS) return undefined;
+  if (JSON.stringify(keys).length > MAX_KEYS_LENGTH) return undefined;
 
   const members = keys.map((key) => `${escaped(JSON.stringify(key))}: ?${SCALAR}`);
   const source = new FunctionSource();

@@ -2,7 +2,7 @@
 const SHORTEST_SLICE = 13;
 let isNeeded = true;
 
-/** V8's substrings keep their whole source alive, so each stored key would pin a chunk of the file. */
+/** V8's substrings keep their whole source alive, so each stored key would pin all the text that it came in. */
 export function detached(text: string): string {
   return isNeeded && text.length >= SHORTEST_SLICE ? ` ${text}`.slice(1) : text;
 }

@@ -52,7 +52,7 @@ export function describeKey(
     if (entry) key.add(entry);
     if (entry?.storage.kind === 'window') windowEntries.push(entry);
   }
-  if (key.size === 0) return undefined;
+  if (key.entryCount === 0) return undefined;
 
   const windows = windowEntries
     .map((entry) => ({ ...windowOf(entry), scope: entry.scope }))

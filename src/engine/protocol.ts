@@ -10,7 +10,7 @@ import type { DeadLetter, Input, Reading, Replayable } from './input.js';
 export type DueKind = 'event' | 'processing' | 'hold';
 export type DueTimes = { readonly [kind in DueKind]?: number };
 export const DUE_KINDS: readonly DueKind[] = ['event', 'processing', 'hold'];
-export const NO_DUE_TIMES: DueTimes = {};
+export const NO_DUE_TIMES: DueTimes = Object.freeze({});
 
 /**
  * A key's whole state, timers included, is a set of named entries that only the engine understands.

@@ -40,7 +40,7 @@ export class KeyImage {
     this.bytes = key.length;
   }
 
-  /** A snapshot, in no set order. */
+  /** A snapshot, in the order in which they came, which decides the cells that a copy has room to show. */
   get entries(): [name: string, value: HeldBytes][] {
     if (this.map) return [...this.map];
     let entries: [string, HeldBytes][] | undefined;
@@ -63,7 +63,7 @@ export class KeyImage {
     }
     if (value === undefined) this.delete(name);
     else if (this.map) this.map.set(name, value);
-    else if (old === undefined) this.first = { name, value, next: this.first };
+    else if (old === undefined) this.append({ name, value, next: undefined });
     else (this.listed(name) as Listed).value = value;
   }
 
@@ -71,6 +71,13 @@ export class KeyImage {
     let one = this.first;
     while (one && one.name !== name) one = one.next;
     return one;
+  }
+
+  private append(added: Listed): void {
+    let last = this.first;
+    while (last?.next) last = last.next;
+    if (last) last.next = added;
+    else this.first = added;
   }
 
   private delete(name: string): void {

@@ -63,6 +63,7 @@ function packAscii(out: ByteWriter, text: string): boolean {
 
 /** A byte whose bits say which due times follow, then a double for each. */
 export function packDueTimes(out: ByteWriter, dueTimes: DueTimes): void {
+  if (dueTimes === NO_DUE_TIMES) return out.byte(0);
   out.reserve(1 + 8 * DUE_KINDS.length);
   const flagsAt = out.length++;
   let flags = 0;

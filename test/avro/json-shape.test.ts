@@ -25,6 +25,12 @@ describe('reading JSON rows by their shape', () => {
     expect(full.mock.calls.map(([row]) => row)).toEqual([rows[0], rows[3]]);
   });
 
+  it('goes on after a key that is too long for a pattern', () => {
+    const parse = byShape(JSON.parse);
+    parse(`{"${'\ud800'.repeat(6000)}":1}`);
+    expect(parse('{"a":1}')).toEqual({ a: 1 });
+  });
+
   it('gives what JSON.parse gives, or fails as it does', () => {
     const textOf = (units) =>
       fc.string({ unit: fc.constantFrom(...units), maxLength: 18, size: 'max' });

@@ -179,8 +179,7 @@ it("keeps a key's image as a plain map would, as it outgrows its list", () => {
       if (value === undefined) model.delete(name);
       else model.set(name, value);
     }
-    expect([image.size, image.entries.length]).toEqual([model.size, model.size]);
-    expect(new Map(image.entries)).toEqual(model);
+    expect([image.size, image.entries]).toEqual([model.size, [...model]]);
   });
   fc.assert(property, SEEDED);
 });

@@ -78,7 +78,7 @@ export class WaitingStore {
   }
 
   evict(name: string): boolean {
-    return !this.store.get(name)?.size && this.store.evict(name);
+    return !this.store.get(name)?.entryCount && this.store.evict(name);
   }
 
   /** Stores an event, or its outcome too. Does nothing with one that is not plain data, or is too large. */

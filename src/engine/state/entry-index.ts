@@ -61,7 +61,7 @@ export class EntryIndex {
     return this.scopes.get(scope)?.slots[storage.index];
   }
 
-  sizeOf(scope: number): number {
+  countIn(scope: number): number {
     return this.scopes.get(scope)?.size ?? 0;
   }
 

@@ -17,7 +17,7 @@ const MOST_LISTED = 8;
 export class KeyEntries {
   private first: Entry | undefined = undefined;
   private index: EntryIndex | undefined = undefined;
-  size = 0;
+  entryCount = 0;
 
   find(storage: CellStorage, scope: number, item?: string): Entry | undefined {
     for (let entry = this.first; entry; entry = entry.next) {
@@ -66,8 +66,8 @@ export class KeyEntries {
   }
 
   /** How many entries a scope has in all. */
-  sizeOf(scope: number): number {
-    let size = this.index?.sizeOf(scope) ?? 0;
+  countIn(scope: number): number {
+    let size = this.index?.countIn(scope) ?? 0;
     for (let entry = this.first; entry; entry = entry.next) if (entry.scope === scope) size++;
     return size;
   }
@@ -119,14 +119,14 @@ export class KeyEntries {
   }
 
   add(entry: Entry): void {
-    if (++this.size > MOST_LISTED && !this.index) this.makeIndex();
+    if (++this.entryCount > MOST_LISTED && !this.index) this.makeIndex();
     if (this.index) return this.index.add(entry);
     entry.next = this.first;
     this.first = entry;
   }
 
   delete(entry: Entry): void {
-    this.size--;
+    this.entryCount--;
     if (this.index) this.index.delete(entry);
     else if (this.first === entry) this.first = entry.next;
     else {
@@ -135,7 +135,7 @@ export class KeyEntries {
       previous.next = entry.next;
     }
     entry.next = undefined;
-    if (this.size === 0) this.index = undefined;
+    if (this.entryCount === 0) this.index = undefined;
   }
 
   /** The entry's due time has changed from `before`. */

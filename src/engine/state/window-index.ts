@@ -9,7 +9,7 @@ const compare = (one: Window, other: Window): number =>
 
 /** A key's window entries in time order, so that a key with many finds one without a scan. */
 export class WindowIndex {
-  private entries: Entry[] = [];
+  private readonly entries: Entry[] = [];
 
   find(window: Window): Entry | undefined {
     const entry = this.entries[this.placeOf(window)];

@@ -16,7 +16,7 @@ export function mergeScopes(
   rules: { joinerOf(storage: CellStorage): Joiner | undefined },
 ): number {
   const scopes = windows.map(({ scope }) => scope);
-  const into = scopes.reduce((best, id) => (key.sizeOf(id) > key.sizeOf(best) ? id : best));
+  const into = scopes.reduce((best, id) => (key.countIn(id) > key.countIn(best) ? id : best));
   const place = scopes.indexOf(into);
   const absorb = (from: number, isEarlier: boolean): void => {
     for (const storage of storages.all) {

@@ -8,6 +8,7 @@ import { type CachedKey, cachedIn, type StepKeys } from './step-keys.js';
 const SPARSE_SHARE = 0.1;
 /** A larger key is worth keeping on the chance that it comes back. */
 const PASSING_BYTES = 1000;
+const GHOSTS = 4096;
 
 interface Parts {
   readonly runner: Runner;
@@ -23,6 +24,8 @@ export class Evictor {
   private readonly emptied: CachedKey[] = [];
   /** Small keys that have come for one event, among so many that they are unlikely to come back. */
   private readonly passing: CachedKey[] = [];
+  /** The hashes of the latest such keys. One that comes back all the same is kept, and so can rank as busy. */
+  private readonly ghosts = new Float64Array(GHOSTS);
   /** The share that the last trim could not get below, until a commit frees more keys. */
   private pinnedShare = 0;
 
@@ -42,7 +45,11 @@ export class Evictor {
     this.pinnedShare = 0;
     if (!this.isSparse) return;
     for (const { cached } of changes) {
-      if (cached.events <= 1 && cached.image.bytes <= PASSING_BYTES) this.passing.push(cached);
+      const { bytes, hash } = cached.image;
+      const place = hash % GHOSTS;
+      if (cached.events > 1 || bytes > PASSING_BYTES || this.ghosts[place] === hash) continue;
+      this.ghosts[place] = hash;
+      this.passing.push(cached);
     }
   }
 

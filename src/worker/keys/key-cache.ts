@@ -91,7 +91,8 @@ export class KeyCache {
   } {
     this.loadedSinceCommit = 0;
     const prepared = changes.map(({ key, entries, dueTimes, events, handle }) => {
-      const cached = handle as CachedKey;
+      const cached = handle as CachedKey | undefined;
+      invariant(cached, 'the engine changes only keys that it was given');
       cached.ahead = true;
       cached.events += events;
       cached.step.census.count(cached.image, entries);
@@ -100,6 +101,7 @@ export class KeyCache {
     return {
       changes: prepared,
       carried: (position) => {
+        for (const { cached } of prepared) cached.image.prefetch();
         for (const change of prepared) this.apply(change.cached, change, position);
         this.parts.pages.position = position;
         this.evictor.noteCarried(prepared);

@@ -57,8 +57,8 @@ export class Block implements BlockHeader {
     return this.isWhole ? this.length : this.length + this.bytes;
   }
 
-  prefetch(): void {
-    prefetch(this.data[0] ?? 0);
+  prefetch(at = 0): void {
+    if (at < this.length) prefetch(this.data[at]!);
   }
 
   /** Where the key's record starts, or -1. */

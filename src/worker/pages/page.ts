@@ -10,6 +10,10 @@ export class PagedImage extends KeyImage {
   /** -1 if the block has no record of it. */
   at = -1;
 
+  prefetch(): void {
+    this.block?.prefetch(Math.max(this.at, 0));
+  }
+
   moveTo(page: Page, block: Block, at: number): void {
     this.page = page;
     this.block = block;

@@ -36,7 +36,7 @@ it('finds items and due times as a plain map does, as a key outgrows its list an
       expect([...key.inOrder(bag, scope)].map((one) => one.item)).toEqual(
         own.map((one) => one.item),
       );
-      expect([key.count(bag, scope), key.sizeOf(scope)]).toEqual([own.length, own.length]);
+      expect([key.count(bag, scope), key.countIn(scope)]).toEqual([own.length, own.length]);
       expect(key.countDueBy(bag, scope, 4)).toBe(own.filter((one) => one.due <= 4).length);
       expect(Number(key.nextItem(bag, scope))).toBeGreaterThan(Number(own.at(-1)?.item ?? -1));
       expect(key.firstDue('event')).toBe(all.sort((a, b) => (dueBefore(a, b) ? -1 : 1))[0]);

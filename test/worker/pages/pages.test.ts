@@ -148,6 +148,17 @@ describe('pages', () => {
     },
   );
 
+  it('take a key back after its one event where not all fit, unless it has come again', async () => {
+    const job = await deploy(sums(), { limits: { cachedKeys: 39 } });
+    await job.runFile(each(40, () => 1));
+    const { worker } = job.start();
+    for (const uid of ['u1', 'u2', 'u1', 'u3', 'u1']) {
+      job.buy(purchase(uid, 1));
+      await job.pass(5 * SECOND);
+    }
+    expect(worker.stats().largestKeys.map(({ key }) => key)).toEqual(['u1']);
+  });
+
   it('are cut at the borders of a rescale, and join across them once those are gone', async () => {
     const job = await deploy(sums());
     await job.cloud.provision(job.plan, 3);
