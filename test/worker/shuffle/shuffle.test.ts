@@ -9,31 +9,9 @@ import { planOf } from '../../../src/model/plan.js';
 import { partitionSource } from '../../../src/store/layout.js';
 import { routesOf } from '../../../src/worker/shuffle/routes.js';
 import { serveHistory } from '../../simulator/workloads/totals.js';
-import { record } from '../../simulator/workloads/windows.js';
-import { A_WHILE, at, MINUTE, purchase, SECOND, view } from '../support.js';
+import { A_WHILE, MINUTE, purchase, SECOND, view } from '../support.js';
 import { deploySplit, times, userIn } from './support.js';
-
-const byText = (a, b) => String(a).localeCompare(String(b));
-const Views = record('Views', { page: 'string', views: 'long' });
-const readViews = (p) =>
-  p.read(
-    'events',
-    m.topic('events-input', UserEvent, { id: (e) => e.event_id, time: (e) => e.event_ts }),
-  );
-const viewsByPage = (options = {}, combiner: any = m.count()) =>
-  m.pipeline('pages', (p) =>
-    readViews(p)
-      .keyBy((event) => event.page)
-      .window(m.fixed('1m'), options)
-      .combine('views', combiner)
-      .map(({ key, value }) => ({ page: key, views: value }))
-      .write('rows', m.table('site.views', Views)),
-  );
-const shuffled = (job) => {
-  const all = job.workers.map(({ worker }) => worker.stats().shuffle);
-  const sum = (name) => all.reduce((total, stats) => total + stats[name], 0);
-  return { events: sum('events'), records: sum('records'), forwarded: sum('forwarded') };
-};
+import { byText, readViews, shuffled, Views } from './views.js';
 
 describe('keys', () => {
   it('fall in the same ranges in every release', () => {
@@ -151,101 +129,6 @@ describe('inputs', () => {
       const own = rows.filter(({ page }) => page === userIn(p, 3)).map(({ views }) => views);
       expect(own).toEqual(times(30, (n) => 3 * n + p));
     }
-  });
-});
-
-describe('a combine', () => {
-  async function countPages(pipeline, count = 20_000) {
-    const job = await deploySplit(pipeline, 4);
-    job.startWorkers();
-    await job.pass(2 * SECOND);
-    job.visit(
-      ...times(count, (n) => view('u', '10:00:30', { event_id: `e${n}`, page: `/${n % 200}` })),
-    );
-    await job.pass(2 * MINUTE);
-    return { job, rows: job.cloud.warehouse.rows('site.views') };
-  }
-
-  it('folds before the hop, and counts the same', async () => {
-    const { job, rows } = await countPages(viewsByPage());
-    expect(rows.map(({ views }) => views)).toEqual(times(200, () => 100));
-    const { events, records } = shuffled(job);
-    expect(events).toBeGreaterThan(12_000);
-    expect(records * 10).toBeLessThan(events);
-  });
-
-  it('does not fold where its trigger counts events', async () => {
-    const trigger = m.repeatedly(m.afterCount(4));
-    const { rows } = await countPages(viewsByPage({ trigger, mode: 'discarding' }), 2000);
-    expect(rows.map(({ views }) => views).sort((a, b) => a - b)).toEqual([
-      ...times(200, () => 2),
-      ...times(400, () => 4),
-    ]);
-  });
-
-  it('sets aside, whole, an event that is late or that its combiner refuses', async () => {
-    const job = await deploySplit(
-      viewsByPage(
-        {},
-        m.sum((event: any) => event.amount ?? NaN),
-      ),
-      3,
-    );
-    const page = (n, time, amount) =>
-      view('u', time, { event_id: `${time}/${n}/${amount}`, page: `/${n}`, amount });
-    job.startWorkers();
-    job.visit(...times(9, (n) => page(n, '10:00', 1)), ...times(9, (n) => page(n, '10:00', null)));
-    await job.pass(2 * MINUTE);
-    const late = times(9, (n) => page(n, '10:00:10', 5));
-    job.visit(...late);
-    await job.pass(5 * SECOND);
-
-    const payloads = (kind) =>
-      job
-        .letters()
-        .filter((one) => one.kind === kind)
-        .map(({ payload }) => payload)
-        .sort(byText);
-    expect(job.cloud.warehouse.rows('site.views').map(({ views }) => views)).toEqual(
-      times(9, () => 1),
-    );
-    expect(payloads('late')).toEqual(late.map((event) => JSON.stringify(event)));
-    expect(payloads('error')).toHaveLength(9);
-  });
-});
-
-describe('the watermark', () => {
-  it('closes the last session when only one partition has ever had a message', async () => {
-    const job = await deploySplit(storefront, 3, {}, { gap: '1m' });
-    job.startWorkers();
-    job.visit(view(userIn(2, 3), '10:00'));
-    await job.until('10:00:59');
-    expect(job.sessions()).toEqual([]);
-    await job.until('10:01:10');
-    expect(job.sessions()).toMatchObject([{ event_count: 1 }]);
-  });
-
-  it('waits for what a dead partition has committed and not yet sent', async () => {
-    const job = await deploySplit(sessions, 2, {}, { gap: '1m' });
-    const { cloud } = job;
-    job.startWorkers();
-    job.visit(view(userIn(0, 2), '10:00'), view(userIn(1, 2), '10:00'));
-    await job.until('10:00:50');
-    cloud.fateOf = ({ method }) => (method === 'publish' ? 'lost' : 'fine');
-    job.visit(view(userIn(0, 2), '10:00:50'), view(userIn(1, 2), '10:00:50'));
-    await job.pass(SECOND);
-    expect(cloud.pubsub.unacknowledged).toBe(0);
-    job.workers.find(({ worker }) => worker.stats()!.shuffle!.forwarded > 0)!.machine.kill();
-    cloud.fateOf = () => 'fine';
-    await job.until('10:05');
-    expect(job.sessions()).toEqual([]);
-
-    job.startWorkers(1);
-    await job.until('10:08');
-    expect(job.sessions()).toMatchObject(
-      times(2, () => ({ event_count: 2, session_end: at('10:00:50') })),
-    );
-    expect(job.letters()).toEqual([]);
   });
 });
 
