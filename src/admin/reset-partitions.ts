@@ -4,7 +4,6 @@ import { own } from '../engine/manifest.js';
 import { readPartitions, type StoredControl } from '../store/control.js';
 import { JournalFollower } from '../store/journal-follower.js';
 import { nextManifest, readManifest } from '../store/manifest.js';
-import { readerContext } from '../store/reader.js';
 import type { Context } from '../worker/context.js';
 import { trySwitch } from '../worker/rescale/switch.js';
 import { aloneWithState, checkNoWorkerRuns } from './alone.js';
@@ -22,7 +21,7 @@ export async function resetPartitions(options: RemoteOptions, dropShuffle = fals
   const context: Context = { ...services, settings, scope: new Scope(services.clock) };
   const { layout, controls } = await readPartitions(context);
   const isBegun = controls.some(({ control }) => control.unfinished);
-  if (!dropShuffle && !isBegun) await checkNoCallsWait(options, controls);
+  if (!dropShuffle && !isBegun) await checkNoCallsWait(context, options, controls);
   if (layout.partitions > 1 && (dropShuffle || isBegun)) {
     await checkNoWorkerRuns(services, settings);
     for (const { control } of controls) {
@@ -54,10 +53,10 @@ export async function resetPartitions(options: RemoteOptions, dropShuffle = fals
 
 /** Their inputs have been acknowledged too. The calls are not made here, as an export may hold the same events. */
 async function checkNoCallsWait(
+  context: Context,
   { plan, services, settings }: RemoteOptions,
   controls: readonly StoredControl[],
 ): Promise<void> {
-  const context = readerContext(services.store, { clock: services.clock });
   const { state, steps = [] } = (await readManifest(context)) ?? {};
   const calling = steps.filter(({ name }) => own(state?.steps, name)?.kind === 'mapAsync');
   if (calling.length === 0) return;
