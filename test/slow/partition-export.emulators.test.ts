@@ -3,7 +3,7 @@ import { emulatorWorkspace, startWorker, untilRows } from '../cli/on-emulators.j
 import { stateOf } from '../cli/operations/support.js';
 import { describeOnEmulators } from '../support/emulators.js';
 
-const EVENTS = 60_000;
+const EVENTS = 30_000;
 
 /** Each event is counted twice, mostly in two partitions, so that a torn export has two different sums. */
 const TWICE = `
@@ -12,7 +12,9 @@ const fields = ['id', 'buyer', 'seller'].map((name) => ({ name, type: 'string' }
 const Sale = schema({ type: 'record', name: 'Sale', fields });
 const counting = {
   state: { count: value(schema('long'), { initial: 0 }) },
-  onEvent(sale, { state, emit }) {
+  onEvent(sale, { state, emit, message }) {
+    // The backlog must outlast the export.
+    if (message?.publishTime) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 0.5);
     state.count.set(state.count.get() + 1);
     emit(sale);
   },
@@ -52,7 +54,15 @@ describeOnEmulators('an export of two busy partitions', () => {
     expect(sold).toBe(bought);
     expect(bought).toBeGreaterThan(0);
     expect(bought).toBeLessThan(EVENTS);
-    await shop.millrace('run', 'twice.ts', '--input', 'sales.csv', '--target', 'local');
+    await shop.millrace(
+      'run',
+      'twice.ts',
+      '--input',
+      'sales.csv',
+      '--keep-open',
+      '--target',
+      'local',
+    );
     expect(await sumsOnLaptop()).toEqual([EVENTS, EVENTS]);
   });
 });
