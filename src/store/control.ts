@@ -75,6 +75,8 @@ export interface Control {
   readonly unfinished?: { kind: 'reset' } | { kind: 'import'; id: string; records: number };
   /** Why a person has paused the pipeline. */
   readonly paused?: string;
+  /** When an owner last broke off a stream from Pub/Sub, or fell silent. Messages go on being sent to it for a while. */
+  readonly streamLostAt?: number;
   /** The journal is live from `tail` on. It reaches at least to `head`. */
   readonly tail: number;
   readonly head: number;

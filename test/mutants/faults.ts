@@ -57,7 +57,7 @@ const TIME: Fault[] = [
   {
     name: "a frozen owner's stream is forgotten",
     file: 'intake/feed.ts',
-    from: 'if (holder.followsCrash)',
+    from: 'if (holder.lost?.streamLostAt)',
     to: 'if (false)',
     test: [RECEIVING, 'frozen owner'],
   },

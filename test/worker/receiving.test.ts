@@ -139,6 +139,34 @@ describe('the watermark does not overtake', () => {
     await job.traffic(800, 100);
     await job.expectAllInTime();
   });
+
+  it.each([
+    { how: 'broken', stopsAfterMs: 100, lastsMs: LEASE_MS - SECOND },
+    { how: 'frozen', stopsAfterMs: 2 * SECOND, lastsMs: LEASE_MS },
+  ])(
+    'what is sent to a $how stream, also after a handover',
+    async ({ how, stopsAfterMs, lastsMs }) => {
+      const job = await start({}, { takeoverMs: 1000 });
+      let { running } = job;
+      let hasPinged = false;
+      job.cloud.fateOf = ({ method }) => {
+        hasPinged ||= method === 'pull';
+        return method === 'pull' && how === 'broken' ? 'unanswered' : 'fine';
+      };
+      await job.cloud.world.runUntil(() => hasPinged, 2 * SECOND);
+      if (how === 'frozen') {
+        running.machine.freeze(10 * MINUTE);
+        running = job.start();
+      }
+      job.cloud.fateOf = () => 'fine';
+      await job.pass(stopsAfterMs);
+      running.worker.stop();
+      job.start();
+      await job.pass(lastsMs - stopsAfterMs - 200);
+      await job.traffic(100, 10);
+      await job.expectAllInTime();
+    },
+  );
 });
 
 it('closes its stream while it holds too much, if the server ignores flow control', async () => {

@@ -41,11 +41,9 @@ export class Feed {
   }
 
   start(): void {
-    const { scope, clock, settings } = this.context;
+    const { scope } = this.context;
     const { subscription, holder } = this;
-    // The last owner's stream outlasts its silence by a lease period, of which the takeover was part.
-    const lingersMs = Math.max(subscription.leaseMs - settings.takeoverMs, 0);
-    if (holder.followsCrash) this.watermark.expectRedelivery(clock.now() + lingersMs);
+    if (holder.lost?.streamLostAt) this.noteLostStream(holder.lost.streamLostAt);
     for (let i = 0; i < subscription.streams; i++) scope.spawn(() => this.keepReceiving());
     scope.spawn(() => this.leases.keepExtending(() => holder.mayLease()));
     if (subscription.backlog) scope.spawn(() => this.keepWatchingBacklog());
@@ -120,11 +118,18 @@ export class Feed {
     }
     const { reason, isBroken } = next;
     if (!isBroken) return reason;
-    this.watermark.expectRedelivery(clock.now() + this.subscription.leaseMs);
+    this.noteLostStream(clock.now());
     if (this.failingSince === Infinity && this.wants(MOST_LOAD)) {
       log.warn('A stream from Pub/Sub has broken. Reconnecting', { source: this.source, reason });
     }
     return reason;
+  }
+
+  /** Pub/Sub goes on sending to it for a lease period. */
+  private noteLostStream(time: number): void {
+    const { lost } = this.holder;
+    this.watermark.expectRedelivery(time + this.subscription.leaseMs);
+    if (lost) lost.streamLostAt = Math.max(time, lost.streamLostAt ?? 0);
   }
 
   private receive(deliveries: readonly Delivery[]): void {

@@ -9,8 +9,8 @@ const CHECKS_PER_LEASE = 5;
 
 /** What a subscription needs from the owner that reads it. */
 export interface LeaseHolder {
-  /** Whether the last owner went silent, and so may have left a stream open. */
-  readonly followsCrash?: boolean;
+  /** See `Control.streamLostAt`. The subscription keeps it up to date, for the next owner. */
+  readonly lost?: { streamLostAt: number | undefined };
   /**
    * False while another worker may have taken over. Messages kept on lease then would be hidden from
    * that worker, and its watermark would pass them.

@@ -10,6 +10,7 @@ export interface Sections {
   readonly cells: Pick<Control, 'written'>;
   readonly erasure: Pick<Control, 'erasure'>;
   readonly pause: Pick<Control, 'paused'>;
+  readonly streams: Pick<Control, 'streamLostAt'>;
   readonly copies: Pick<Control, 'copiedSteps'>;
   readonly borders: Pick<Control, 'cutFor'>;
   readonly seeding: Pick<Control, 'seeded'>;
@@ -60,7 +61,10 @@ export function newControl(
 /** The control document that a new owner writes to take a partition. */
 export function claimedControl(
   stored: Control,
-  claim: Pick<Control, 'owner' | 'head' | 'live' | 'suspicions' | 'written' | 'lastRun'>,
+  claim: Pick<
+    Control,
+    'owner' | 'head' | 'live' | 'suspicions' | 'written' | 'lastRun' | 'streamLostAt'
+  >,
 ): Control {
   return { ...stored, ...claim, live: stored.live || claim.live, cutFor: undefined };
 }
@@ -91,6 +95,7 @@ export function rescaledControl(
     ...inherited,
     live: old.some(({ live }) => live),
     paused: old.find(({ paused }) => paused !== undefined)?.paused,
+    streamLostAt: Math.max(...old.map(({ streamLostAt = 0 }) => streamLostAt)) || undefined,
     written: old.every(({ written }) => written)
       ? [...new Set(old.flatMap(({ written = [] }) => written))]
       : undefined,

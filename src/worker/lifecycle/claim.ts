@@ -115,6 +115,10 @@ async function tryToClaim(
     live: applicant.endless,
     lastRun: applicant.run ?? control.lastRun,
     suspicions: afterCrash(control.suspicions, crashed),
+    // The last owner has been silent for at least as long as a takeover takes.
+    streamLostAt: crashed
+      ? Math.max(clock.now() - settings.takeoverMs, control.streamLostAt ?? 0)
+      : control.streamLostAt,
     written: [...new Set([...writesIn(control, storedManifest), ...seedWrites(manifest.state)])],
   });
 

@@ -15,14 +15,12 @@ interface Job {
   readonly plan: Plan;
   readonly mode: Mode;
   readonly shutdown: Shutdown;
-  /** Whether the last owner went silent. */
-  readonly followsCrash: boolean;
 }
 
 /** Opens the intake that the mode and the layout call for, and closes it after `use`. */
 export async function withIntake(
   context: Context,
-  { plan, mode, shutdown, followsCrash }: Job,
+  { plan, mode, shutdown }: Job,
   state: OwnerState,
   use: (intake: Intake) => Promise<void>,
 ): Promise<void> {
@@ -47,6 +45,8 @@ export async function withIntake(
   const shuffle = isAlone
     ? undefined
     : new Shuffle(listening, plan, claimed, committer.progress?.shuffle, state);
+  const lost = { streamLostAt: claimed.streamLostAt };
+  committer.control.provide('streams', () => lost);
   const mayLease = (): boolean => !committer.mayBeDeposed && !context.scope.reason;
   // Two partitions could forward one ordering key's messages in the wrong order.
   const sources = plan.sources.filter(
@@ -56,7 +56,7 @@ export async function withIntake(
     await shutdown.phase(context.scope, 0, async () => {
       await shuffle?.subscribe(mayLease);
       await live.subscribe(sources, frontiers, {
-        followsCrash,
+        lost,
         mayLease,
         expectRepeat() {
           ids.guardNewest();

@@ -58,7 +58,7 @@ export class Owner {
     const state = await shutdown.phase(scope, 0, () => this.start(context));
     if (!state) return;
 
-    await withIntake(context, { ...this.job, followsCrash: this.tenure.crashed }, state, (intake) =>
+    await withIntake(context, this.job, state, (intake) =>
       shutdown.phase(scope, STOP_BY_MS.processing, (processing) =>
         this.process({ ...context, scope: processing }, state, intake),
       ),
