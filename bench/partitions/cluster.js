@@ -24,6 +24,11 @@ const TIME = Math.floor(Date.now() / 60_000) * 60_000 - 1;
 const WORKLOADS = {
   totals: {
     ...JOBS.get('totals'),
+    // A user's n-th purchase adds its count n, its total n and its price 1.
+    expected(events) {
+      const [each, more] = [Math.floor(events / USERS), events % USERS];
+      return (USERS - more) * each * (each + 2) + more * (each + 1) * (each + 3);
+    },
     event: (n) => ({
       uid: `uid_${(n * 7919) % USERS}`,
       item: 'snack',
@@ -35,6 +40,7 @@ const WORKLOADS = {
   pages: {
     pipeline: pages,
     checksum: PAGE_VIEWS,
+    expected: (events) => events,
     event: (n) => ({ event_id: `${n}`.padStart(36, '0'), page: `/${n % PAGES}`, event_ts: TIME }),
   },
 };
@@ -42,6 +48,7 @@ const WORKLOADS = {
 const [name, partitionsText, eventsText, folder] = process.argv.slice(2);
 const [partitions, events] = [Number(partitionsText), Number(eventsText)];
 const { pipeline, checksum, event } = WORKLOADS[name];
+const expected = WORKLOADS[name].expected(events);
 const plan = planOf(pipeline);
 const ignore = () => {};
 const services = {
@@ -85,7 +92,7 @@ await until(() => sum(({ counts }) => counts.read) >= events);
 const { user, system } = process.cpuUsage(cpuBefore);
 const seconds = (performance.now() - startedAt) / 1000;
 
-await until(() => warehouse.checksum >= events || sum(({ counts }) => counts.deadLetters) > 0);
+await until(() => warehouse.checksum >= expected || sum(({ counts }) => counts.deadLetters) > 0);
 const shuffled = (figure) => sum((worker) => worker.stats().shuffle?.[figure] ?? 0);
 const result = {
   seconds,
@@ -95,5 +102,6 @@ const result = {
 for (const worker of workers) worker.stop();
 await running;
 await services.store.close();
-if (warehouse.checksum !== events) throw new Error(`${warehouse.checksum} of ${events} counted.`);
+if (warehouse.checksum !== expected)
+  throw new Error(`The checksum is ${warehouse.checksum}, not ${expected}.`);
 console.log(JSON.stringify(result));

@@ -15,3 +15,10 @@ it.each([
   const line = JSON.parse(await node('job.js', job, 'in.jsonl'));
   expect(line).toMatchObject({ peer: 'millrace', job, events: 10_000, rows, checksum });
 });
+
+it('the benchmark of partitions gets the totals that it expects', async () => {
+  const workspace = new Workspace();
+  const args = [join(CHECKOUT, 'bench/partitions/cluster.js'), 'totals', '2', '5001', 'data'];
+  const { stdout } = await workspace.spawn(process.execPath, args).ok();
+  expect(JSON.parse(stdout).bytes).toBeGreaterThan(0);
+});

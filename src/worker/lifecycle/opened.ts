@@ -39,7 +39,12 @@ function take<T>(from: Map<string, T>, name: string): T | undefined {
   return found;
 }
 
-/** An adapter may be an instance of a class, whose methods a spread would lose. */
+/** An adapter may be an instance of a class, so its own methods must be found, and run on that very object. */
 function overriding<Port extends object>(port: Port, methods: Partial<Port>): Port {
-  return Object.assign(Object.create(port) as Port, methods);
+  return new Proxy(methods, {
+    get(_, name) {
+      const member: unknown = Reflect.get(Object.hasOwn(methods, name) ? methods : port, name);
+      return typeof member === 'function' ? (member.bind(port) as unknown) : member;
+    },
+  }) as Port;
 }
