@@ -130,6 +130,16 @@ describe('the watermark does not overtake', () => {
     await job.expectAllInTime();
   });
 
+  it('what is sent to a stream that has gone silent while another answers', async () => {
+    const job = await start({ streams: 2 });
+    await job.traffic(1);
+    await job.pass(A_WHILE);
+    let pulls = 0;
+    job.cloud.fateOf = ({ method }) => (method === 'pull' && pulls++ === 0 ? 'lost' : 'fine');
+    await job.traffic(1);
+    await job.expectAllInTime();
+  });
+
   it('what is sent to a broken stream before Pub/Sub notices', async () => {
     const job = await start();
     job.cloud.fateOf = ({ method }) => (method === 'pull' ? 'unanswered' : 'fine');

@@ -19,7 +19,8 @@ export class Feed {
   /** How long a message that is on lease to no one may take to come again. */
   readonly redeliveryMs: number;
   failingSince = Infinity;
-  private readonly streams = new Set<MessageStream>();
+  /** Each with the time at which it last answered, or was opened. */
+  private readonly streams = new Map<MessageStream, number>();
   private paused = false;
   /** In a pause: when the oldest message that waits in Pub/Sub may have been published. */
   private unreadFrom = Infinity;
@@ -95,7 +96,7 @@ export class Feed {
     const { heldMessages: messages, heldBytes: bytes } = this.context.settings.limits;
     // Flow control would withhold the very message that a starved holder needs.
     const stream = this.subscription.open(this.holder.isStarved ? undefined : { messages, bytes });
-    this.streams.add(stream);
+    this.streams.set(stream, this.context.clock.now());
     const whyEnded = await this.read(stream);
     if (whyEnded === undefined) return stream;
     if (!this.wants(1)) return undefined;
@@ -113,6 +114,7 @@ export class Feed {
       if (!Array.isArray(next)) this.streams.delete(stream);
     }
     if (Array.isArray(next)) {
+      this.streams.set(stream, clock.now());
       this.receive(next);
       return undefined;
     }
@@ -142,7 +144,12 @@ export class Feed {
       leases.handBack(deliveries);
     } else {
       leases.add(deliveries);
-      watermark.answered(now, deliveries, leases.load >= FULL_LOAD);
+      watermark.answered(
+        now,
+        deliveries,
+        leases.load >= FULL_LOAD,
+        Math.min(...this.streams.values()),
+      );
       for (const delivery of deliveries) this.queue.push(delivery);
     }
     if (!this.wants(MOST_LOAD)) this.closeStreams();
@@ -155,7 +162,7 @@ export class Feed {
   }
 
   private closeStreams(): void {
-    for (const stream of this.streams) stream.close();
+    for (const stream of this.streams.keys()) stream.close();
   }
 
   private async keepWatchingBacklog(): Promise<void> {

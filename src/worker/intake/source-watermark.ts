@@ -62,8 +62,11 @@ export class SourceWatermark {
     return newest === -Infinity ? undefined : { source, newest, quietMs };
   }
 
-  /** Pub/Sub has answered, with messages or with none. `isFull` if flow control is at its limit. */
-  answered(now: number, deliveries: readonly Delivery[], isFull: boolean): void {
+  /**
+   * Pub/Sub has answered, with messages or with none. `isFull` if flow control is at its limit.
+   * @param heardAt Up to when all streams have answered. One that is silent may have been sent anything since.
+   */
+  answered(now: number, deliveries: readonly Delivery[], isFull: boolean, heardAt = now): void {
     if (deliveries.length === 0 && !isFull) this.backlogAgeMs = 0;
     // How long a message then waits here tells nothing of Pub/Sub's backlog.
     if (deliveries.some(({ publishTime }) => now - publishTime > RECENT_MS))
@@ -73,14 +76,14 @@ export class SourceWatermark {
     this.wasFull = isFull;
     if (now - this.fullAt >= ROOM_MS) this.roomLeftAt = now;
     else if (now - this.roomLeftAt > RECENT_MS) this.expectBacklog(now);
-    const gap = now - this.answeredAt;
+    const gap = heardAt - this.answeredAt;
     if (gap > STALL_MS) {
       this.expectRedelivery(now);
     } else if (gap > 0 && !isFull) {
       this.quietMs += gap;
       this.idleMs += gap;
     }
-    this.answeredAt = now;
+    this.answeredAt = heardAt;
   }
 
   /** Messages that were sent up to `until` may be on lease to no one, and will come when their leases lapse. */
