@@ -22,24 +22,25 @@ export class LiveIntake implements Intake {
   private readonly times: number[] = [];
   private turn = 0;
   private drained = false;
+  private isSubscribed = false;
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private readonly stored: readonly Frontier[],
+  ) {}
 
-  async subscribe(
-    sources: readonly SourceResource[],
-    frontiers: readonly Frontier[],
-    holder: LeaseHolder,
-  ): Promise<void> {
+  async subscribe(sources: readonly SourceResource[], holder: LeaseHolder): Promise<void> {
     const { context } = this;
     const { messaging } = context;
     invariant(messaging, 'a live run has Pub/Sub');
     for (const source of sources) {
       const subscription = await persist(context, 'Pub/Sub', () => messaging.subscribe(source));
-      const frontier = frontiers.find((stored) => stored.source === source.name);
+      const frontier = this.stored.find((stored) => stored.source === source.name);
       const feed = new Feed(context, source.name, subscription, frontier, holder);
       this.taps.push({ feed, pending: [], estimate: -Infinity });
       feed.start();
     }
+    this.isSubscribed = true;
   }
 
   get redeliveryMs(): number {
@@ -84,6 +85,8 @@ export class LiveIntake implements Intake {
   }
 
   frontiers(): readonly Frontier[] {
+    // A worker that is stopped while it subscribes still commits, and must not forget them.
+    if (!this.isSubscribed) return this.stored;
     return this.taps.flatMap(({ feed }) => feed.watermark.frontier ?? []);
   }
 

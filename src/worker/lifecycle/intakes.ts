@@ -41,7 +41,7 @@ export async function withIntake(
   listening.scope.sleep(Infinity).catch((reason: Error) => {
     if (!(reason instanceof Finished)) context.scope.end(reason);
   });
-  const live = new LiveIntake(listening);
+  const live = new LiveIntake(listening, frontiers);
   const shuffle = isAlone
     ? undefined
     : new Shuffle(listening, plan, claimed, committer.progress?.shuffle, state);
@@ -55,7 +55,7 @@ export async function withIntake(
   try {
     await shutdown.phase(context.scope, 0, async () => {
       await shuffle?.subscribe(mayLease);
-      await live.subscribe(sources, frontiers, {
+      await live.subscribe(sources, {
         lost,
         mayLease,
         expectRepeat() {
