@@ -1,10 +1,11 @@
 import { MillraceError } from '../base/errors.js';
 import { persist } from '../base/retry.js';
 import { Scope } from '../base/scope.js';
+import type { Version } from '../ports/document-store.js';
 import { checkWhole, readPartitions } from '../store/control.js';
 import { type Layout, MOST_PARTITIONS } from '../store/layout.js';
 import { nextManifest, readManifest } from '../store/manifest.js';
-import { readRequest, requestWrite } from '../store/rescale-request.js';
+import { NO_GENERATION, readRequest, requestWrite } from '../store/rescale-request.js';
 import type { Context } from '../worker/context.js';
 import { trySwitch } from '../worker/rescale/switch.js';
 import { routesOf } from '../worker/shuffle/routes.js';
@@ -34,9 +35,15 @@ export async function rescale(
   const to = { partitions, routes: partitions > 1 ? routesOf(plan) : [], returnTo };
   const isWanted = (layout: Omit<Layout, 'generation'>): boolean =>
     layout.partitions === partitions && layout.returnTo === returnTo;
+  const ask = async (from: string, version: Version | undefined): Promise<boolean> => {
+    const write = requestWrite({ from, to }, version);
+    const result = await persist(context, 'The state store', () => context.store.commit([write]));
+    return result !== 'conflict';
+  };
   const adminWorkers = new AdminWorkers(options, context);
   let first: Layout | undefined;
   let askedOf: string | undefined;
+  let hasFenced = false;
   try {
     for (let noticeAt = clock.now() + NOTICE_MS; ; await scope.sleep(POLL_MS)) {
       // In this order. A switch between the two would else look like the old layout with no request.
@@ -44,8 +51,15 @@ export async function rescale(
       const { layout, controls } = await readPartitions(context);
       const pending = stored?.request.from === layout.generation ? stored.request : undefined;
       first ??= layout;
-      if (isWanted(layout) && (!pending || layout.generation !== first.generation))
-        return first.partitions;
+      if (isWanted(layout)) {
+        if (layout.generation !== first.generation || (!pending && hasFenced))
+          return first.partitions;
+        // Nothing is to do, but the request of a command that was cut off may still be on its way.
+        if (!pending) {
+          hasFenced = await ask(NO_GENERATION, stored?.version);
+          continue;
+        }
+      }
       if (controls[0]) checkWhole(controls[0].control, plan.name);
 
       if (!pending || (askedOf !== layout.generation && !isWanted(pending.to))) {
@@ -55,8 +69,7 @@ export async function rescale(
           controls.some(({ control }) => control.owner ?? control.progress?.shuffle)
         )
           nextManifest(plan, await readManifest(context), controls);
-        const write = requestWrite({ from: layout.generation, to }, stored?.version);
-        await persist(context, 'The state store', () => context.store.commit([write]));
+        await ask(layout.generation, stored?.version);
         continue;
       }
       // Where another command has asked since, its turn comes first.

@@ -99,6 +99,22 @@ it('gives the number asked for, though an earlier request is carried out as it l
   expect(partitionsOf(job.cloud)).toBe(1);
 });
 
+it('keeps the number that it has reported, though the request of a killed command lands late', async () => {
+  const job = await deploySplit(transactions, 2);
+  const { store, world } = job.cloud;
+  job.startWorkers(3);
+  await job.pass(5 * SECOND);
+  const { generation: from } = await readHeartbeats(store);
+  const onItsWay = requestWrite({ from, to: { partitions: 3, routes: [] } }, undefined);
+
+  await job.rescaleTo(2);
+  await world.settle(store.commit([onItsWay]));
+  await job.pass(MINUTE);
+
+  expect(await readHeartbeats(store)).toMatchObject({ generation: from, rescalingTo: undefined });
+  expect(job.partitions()).toBe(2);
+});
+
 it("keeps a person's pause", async () => {
   const job = await deploySplit(transactions, 2);
   job.startWorkers(3);
