@@ -1,13 +1,7 @@
 /** A shorter substring is a copy already. */
 const SHORTEST_SLICE = 13;
-let isNeeded = true;
 
 /** V8's substrings keep their whole source alive, so each stored key would pin all the text that it came in. */
 export function detached(text: string): string {
-  return isNeeded && text.length >= SHORTEST_SLICE ? ` ${text}`.slice(1) : text;
-}
-
-/** For a thread that copies each value out, and keeps none. */
-export function stopDetaching(): void {
-  isNeeded = false;
+  return text.length >= SHORTEST_SLICE ? ` ${text}`.slice(1) : text;
 }

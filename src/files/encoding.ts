@@ -119,12 +119,12 @@ export async function* decode(
 function utf8Decoder(): Decoder {
   const characters = new WholeCharacters();
   return {
-    write: (chunk) => utf8Text(characters.take(chunk)),
-    end: () => utf8Text(characters.rest),
+    write: (chunk) => markedText(characters.take(chunk)),
+    end: () => markedText(characters.rest),
   };
 }
 
-function utf8Text(bytes: Buffer): string {
+function markedText(bytes: Buffer): string {
   if (isAscii(bytes)) return bytes.toString('latin1');
   if (isUtf8(bytes)) return bytes.toString('utf8');
   return bytes.toString('latin1').replace(HIGH_BYTES, (run) => {

@@ -1,7 +1,6 @@
 // The entry point of the thread that reads a large text file.
 import { workerData } from 'node:worker_threads';
 import { typeOf } from '../../avro/schema.js';
-import { stopDetaching } from '../../base/detached.js';
 import { MillraceError } from '../../base/errors.js';
 import { contentOnDisk } from '../content.js';
 import { textReader } from '../text-reader.js';
@@ -21,7 +20,6 @@ function slotAfter(used: number): Float64Array {
   return slots.subarray(start, start + SLOT_NUMBERS);
 }
 
-stopDetaching();
 try {
   const file = new TextFile({ ...contentOnDisk(onDisk), name }, encoding);
   const read = await textReader(identity, file, schema, options);
