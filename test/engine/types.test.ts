@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, it } from 'vitest';
 
-it('infers and refuses what types.check.ts says, and compiles these tests with no casts on the API', () => {
+it('infers and refuses what the files in types/ say, and compiles these tests with no casts on the API', () => {
   const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
   const project = fileURLToPath(new URL('.', import.meta.url));
   const { status, stdout } = spawnSync(

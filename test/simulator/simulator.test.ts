@@ -22,10 +22,3 @@ describe('under faults, nothing is lost, doubled or stuck', () => {
     expect(blamed).toBeLessThanOrEqual(MOST_BLAMED);
   });
 });
-
-it.each([14_600, 16_195, 19_924])(
-  'closes the last windows although a worker was stopped as it started, in seed %i',
-  async (seed) => {
-    await expect(simulate(seed, true)).resolves.toEqual({ blamed: 0 });
-  },
-);

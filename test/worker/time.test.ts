@@ -4,6 +4,7 @@ import storefront from '../../pipelines/storefront.js';
 import transactions from '../../pipelines/transactions.js';
 import { UserEvent } from '../../schemas/event.js';
 import * as m from '../../src/index.js';
+import { deploySplit } from './shuffle/support.js';
 import { A_WHILE, at, deploy, MINUTE, purchase, SECOND, view } from './support.js';
 
 const session = (start: string, end: string, event_count: number, rest = {}) => ({
@@ -35,6 +36,24 @@ describe('the last session closes with no further input', () => {
 
     await job.until('10:36');
     expect(job.sessions()).toMatchObject([session('10:00', '10:05', 2)]);
+  });
+
+  it('after a worker that was stopped while it subscribed', async () => {
+    const job = await deploySplit(sessions, 2);
+    job.startWorkers();
+    job.visit(view('u1', '10:00'));
+    await job.until('10:01');
+
+    // A worker first subscribes before it owns anything, and again after a rescale.
+    job.cloud.fateOf = ({ method }) => (method === 'subscribe' ? 'refused' : 'fine');
+    await job.rescaleTo(1);
+    await job.pass(5 * SECOND);
+    await job.stopWorkers();
+    job.cloud.fateOf = () => 'fine';
+    job.start();
+
+    await job.until('10:31');
+    expect(job.sessions()).toMatchObject([session('10:00', '10:00', 1)]);
   });
 });
 

@@ -155,6 +155,17 @@ describe('events that wait for a service that is down', () => {
     expect(sorted(job)).toEqual([0, 1, 2]);
   });
 
+  it('are found by a reset that has to wait for the store', async () => {
+    const { job, running } = await outage();
+    const { cloud } = job;
+    running.machine.kill();
+    let reads = 0;
+    cloud.fateOf = ({ method }) => (method === 'read' && ++reads % 20 !== 1 ? 'refused' : 'fine');
+    await expect(cloud.world.settle(resetPartitions(remoteOf(job)))).rejects.toThrow(
+      /wait for the calls of "score"/,
+    );
+  });
+
   it('in three partitions go on once each from an export, through a rescale', async () => {
     service.isUp = false;
     const job = await deploySplit(build, 3);
