@@ -58,12 +58,13 @@ export class KeyedStage implements Stage {
     const queued = this.queue.peek();
     const nameAt = (at: number): string => soleKey ?? (queued[at] as Element).key ?? '';
     // Keys are evicted only while settled, so those that were found before a need still hold.
-    const again = this.found?.length === queued.length ? this.found : undefined;
-    const keys = (this.found = again ?? store.getAll(queued.map((_, at) => nameAt(at))));
+    const keys =
+      this.found?.length === queued.length
+        ? this.found.map((key, at) => key ?? store.get(nameAt(at)))
+        : store.getAll(queued.map((_, at) => nameAt(at)));
+    this.found = keys;
     const missing = new Set(soleKey === undefined || store.get(soleKey) ? [] : [soleKey]);
-    for (let at = 0; at < keys.length; at++) {
-      if (!keys[at] && !(again && (keys[at] = store.get(nameAt(at))))) missing.add(nameAt(at));
-    }
+    for (let at = 0; at < keys.length; at++) if (!keys[at]) missing.add(nameAt(at));
     for (const { element } of this.replays) {
       if (!store.get(element.key ?? '')) missing.add(element.key ?? '');
     }
