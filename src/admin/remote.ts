@@ -6,7 +6,8 @@ import type { Plan } from '../model/plan.js';
 import { isKeyed } from '../model/steps.js';
 import type { Answer, Command } from '../store/commands.js';
 import { readPartitions } from '../store/control.js';
-import { post, type Posted, readAnswers, removal } from '../store/inbox.js';
+import { noCounts } from '../store/counts.js';
+import { answering, post, type Posted, readAnswers } from '../store/inbox.js';
 import type { Layout } from '../store/layout.js';
 import { allTaken } from '../store/shuffle-state.js';
 import type { Context } from '../worker/context.js';
@@ -50,9 +51,12 @@ export async function withOwner<T>(
     }
   }
 
+  /** It leaves an answer, since a first try of a post may yet land and bring the command back. */
   async function withdraw(posted: readonly Posted[]): Promise<void> {
+    const answer = { counts: noCounts(), refusal: 'It was withdrawn.' };
+    const writes = posted.flatMap((one) => answering(one, answer));
     const last = { ...context, scope: new Scope(clock) };
-    await persist(last, 'The state store', () => services.store.commit(posted.flatMap(removal)));
+    await persist(last, 'The state store', () => services.store.commit(writes));
   }
 
   async function ask(command: Command): Promise<Answer[]> {

@@ -5,7 +5,7 @@ import type { Version } from '../ports/document-store.js';
 import { checkWhole, readPartitions } from '../store/control.js';
 import { type Layout, MOST_PARTITIONS } from '../store/layout.js';
 import { nextManifest, readManifest } from '../store/manifest.js';
-import { NO_GENERATION, readRequest, requestWrite } from '../store/rescale-request.js';
+import { readRequest, requestWrite } from '../store/rescale-request.js';
 import type { Context } from '../worker/context.js';
 import { trySwitch } from '../worker/rescale/switch.js';
 import { routesOf } from '../worker/shuffle/routes.js';
@@ -55,8 +55,9 @@ export async function rescale(
         if (layout.generation !== first.generation || (!pending && hasFenced))
           return first.partitions;
         // Nothing is to do, but the request of a command that was cut off may still be on its way.
+        // One for a generation that will never be asks nothing of anyone, and makes that write fail.
         if (!pending) {
-          hasFenced = await ask(NO_GENERATION, stored?.version);
+          hasFenced = await ask(clock.token(), stored?.version);
           continue;
         }
       }

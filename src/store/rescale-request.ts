@@ -13,9 +13,6 @@ export interface RescaleRequest {
   readonly to: Omit<Layout, 'generation'>;
 }
 
-/** A request for this asks nothing of anyone. Its write makes an earlier one fail that has yet to land. */
-export const NO_GENERATION = 'none';
-
 export async function readRequest(
   context: StoreContext,
 ): Promise<{ request: RescaleRequest; version: Version } | undefined> {

@@ -1,7 +1,7 @@
 import sessions from '../../pipelines/sessions.js';
 import storefront from '../../pipelines/storefront.js';
 import transactions from '../../pipelines/transactions.js';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { backfill } from '../../src/admin/backfill.js';
 import { withOwner } from '../../src/admin/remote.js';
 import { planOf } from '../../src/model/plan.js';
@@ -162,6 +162,28 @@ describe.each(['a running worker', 'no worker'])('with %s', (who) => {
     await job.pass(2 * MINUTE);
     expect(job.sessions()).toMatchObject([{ event_count: 2 }]);
   });
+});
+
+it('does not carry out a command that has failed, though a try of its post lands late', async () => {
+  const job = await deploy(totalsLike());
+  const { cloud } = job;
+  const first = job.start();
+  job.buy(purchase('u1', 1));
+  await job.pass(5 * SECOND);
+  await cloud.stop(first);
+  const misfit = { ...remoteOf(job), plan: planOf(totalsLike({ step: 'renamed' })) };
+  const commit = vi.spyOn(misfit.services.store, 'commit');
+  const pausing = withOwner(misfit, (send) => send({ kind: 'pause', reason: 'lunch' }));
+  await expect(cloud.world.settle(pausing)).rejects.toThrow(/"totals"/);
+
+  const [post] = commit.mock.calls[0];
+  expect(post).toMatchObject([{ collection: 'inbox', op: 'set' }]);
+  await cloud.world.settle(cloud.store.commit(post));
+  job.start();
+  await job.pass(5 * SECOND);
+  job.buy(purchase('u1', 1));
+  await job.pass(5 * SECOND);
+  expect(job.totals()).toHaveLength(2);
 });
 
 describe('a bad deploy', () => {

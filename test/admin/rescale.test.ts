@@ -4,7 +4,8 @@ import { describe, expect, it } from 'vitest';
 import { rescale, startWithPartitions } from '../../src/admin/rescale.js';
 import { planOf } from '../../src/model/plan.js';
 import { readHeartbeats } from '../../src/store/inspect.js';
-import { requestWrite } from '../../src/store/rescale-request.js';
+import { readerContext } from '../../src/store/reader.js';
+import { readRequest, requestWrite } from '../../src/store/rescale-request.js';
 import { settingsWith } from '../simulator/cloud.js';
 import { partitionsOf } from '../simulator/rescaler.js';
 import { deploySplit, times } from '../worker/shuffle/support.js';
@@ -105,14 +106,16 @@ it('keeps the number that it has reported, though the request of a killed comman
   job.startWorkers(3);
   await job.pass(5 * SECOND);
   const { generation: from } = await readHeartbeats(store);
-  const onItsWay = requestWrite({ from, to: { partitions: 3, routes: [] } }, undefined);
 
-  await job.rescaleTo(2);
-  await world.settle(store.commit([onItsWay]));
-  await job.pass(MINUTE);
-
-  expect(await readHeartbeats(store)).toMatchObject({ generation: from, rescalingTo: undefined });
-  expect(job.partitions()).toBe(2);
+  // The second time, the document that the request would replace is there already.
+  for (let round = 0; round < 2; round++) {
+    const stored = await readRequest(readerContext(store));
+    const onItsWay = requestWrite({ from, to: { partitions: 3, routes: [] } }, stored?.version);
+    await job.rescaleTo(2);
+    await world.settle(store.commit([onItsWay]));
+    await job.pass(A_WHILE);
+    expect(await readHeartbeats(store)).toMatchObject({ generation: from, rescalingTo: undefined });
+  }
 });
 
 it("keeps a person's pause", async () => {
