@@ -1,8 +1,12 @@
 import { describe, expect, it } from 'vitest';
 import sessions from '../../pipelines/sessions.js';
+import { rescale } from '../../src/admin/rescale.js';
+import { Scope } from '../../src/base/scope.js';
+import { controlAddress } from '../../src/store/control.js';
+import { LiveIntake } from '../../src/worker/intake/live-intake.js';
 import { LEASE_MS } from '../simulator/fakes/pubsub.js';
 import { deploySplit, times, userIn } from './shuffle/support.js';
-import { A_WHILE, deploy, MINUTE, SECOND } from './support.js';
+import { A_WHILE, deploy, MINUTE, remoteOf, SECOND } from './support.js';
 
 /** Sessions of a second, so that whatever the watermark overtakes is late. */
 async function start(pubsub = {}, settings = {}) {
@@ -45,6 +49,19 @@ describe('the watermark is not held', () => {
     expect(job.warnings()).toHaveLength(1);
   });
 
+  it('for long by a takeover on a machine whose clock is ahead', async () => {
+    const job = await start({}, { takeoverMs: 1000 });
+    const { cloud } = job;
+    await cloud.stop(job.running);
+    const { fields } = cloud.store.documents('control').get('p0');
+    const body = { ...JSON.parse(fields.body), streamLostAt: cloud.world.now + 60 * MINUTE };
+    const write = { ...controlAddress(0), op: 'merge', fields: { body: JSON.stringify(body) } };
+    await cloud.world.settle(cloud.store.commit([write]));
+    job.start();
+    await job.traffic(2 * SECOND);
+    await job.expectAllInTime();
+  });
+
   it('by an age in Cloud Monitoring that is small', async () => {
     const job = await start({ hasMonitoring: true });
     await job.traffic(10 * SECOND);
@@ -53,6 +70,30 @@ describe('the watermark is not held', () => {
 });
 
 describe('the watermark does not overtake', () => {
+  it('what is sent to a stream that fell silent just before a rescale', async () => {
+    const job = await start({}, { takeoverMs: 1000 });
+    const { cloud } = job;
+    await cloud.provision(job.plan, 2);
+    job.start();
+    await job.pass(SECOND);
+    const silentAt = (cloud.pubsub.deadSince = cloud.world.now);
+    await cloud.world.settle(rescale(remoteOf(job), 2));
+    await job.pass(silentAt + LEASE_MS - 1200 - cloud.world.now);
+    await job.traffic(100, 10);
+    await job.expectAllInTime();
+  });
+
+  it('sources that a worker has yet to subscribe to, whatever its peers have seen', async () => {
+    const { services, settings } = remoteOf(await deploy(sessions));
+    const context = { ...services, settings, scope: new Scope(services.clock) };
+    const intake = new LiveIntake(context, [{ source: 'events', newest: 1000, quietMs: 0 }]);
+    expect([intake.caughtUp, intake.estimates().lowestBusy]).toEqual([false, -Infinity]);
+
+    // A partition with no source of its own holds nothing back.
+    await intake.subscribe([], {});
+    expect([intake.caughtUp, intake.estimates().lowestBusy]).toEqual([true, Infinity]);
+  });
+
   it('a backlog that Cloud Monitoring reports, while fresh messages come at once', async () => {
     const job = await start({ hasMonitoring: true });
     const { pubsub } = job.cloud;

@@ -41,10 +41,16 @@ export class Feed {
     });
   }
 
+  get hasStreams(): boolean {
+    return this.streams.size > 0;
+  }
+
   start(): void {
-    const { scope } = this.context;
+    const { scope, clock } = this.context;
     const { subscription, holder } = this;
-    if (holder.lost?.streamLostAt) this.noteLostStream(holder.lost.streamLostAt);
+    // The clock that gave that time may have been ahead.
+    if (holder.lost?.streamLostAt)
+      this.noteLostStream(Math.min(holder.lost.streamLostAt, clock.now()));
     for (let i = 0; i < subscription.streams; i++) scope.spawn(() => this.keepReceiving());
     scope.spawn(() => this.leases.keepExtending(() => holder.mayLease()));
     if (subscription.backlog) scope.spawn(() => this.keepWatchingBacklog());

@@ -89,6 +89,8 @@ export interface Intake {
   /** These two only between batches. They leave the backlog in Pub/Sub: for a while, and for good. */
   setPaused?(paused: boolean): void;
   drain?(): void;
+  /** Whether its streams have ended since `drain`. Until then, one may yet turn out to be broken. */
+  readonly isDrained?: boolean;
   /** Takes in no more. What was consumed can still be committed. */
   stop(): void;
 }

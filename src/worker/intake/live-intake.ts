@@ -22,6 +22,7 @@ export class LiveIntake implements Intake {
   private readonly times: number[] = [];
   private turn = 0;
   private drained = false;
+  /** A worker that is stopped while it subscribes still commits, and then knows nothing of its sources. */
   private isSubscribed = false;
 
   constructor(
@@ -49,7 +50,11 @@ export class LiveIntake implements Intake {
 
   get caughtUp(): boolean {
     const now = this.context.clock.now();
-    return this.taps.every(({ feed }) => feed.watermark.isCaughtUp(now));
+    return this.isSubscribed && this.taps.every(({ feed }) => feed.watermark.isCaughtUp(now));
+  }
+
+  get isDrained(): boolean {
+    return this.drained && !this.taps.some(({ feed }) => feed.hasStreams);
   }
 
   get hasInputs(): boolean {
@@ -71,7 +76,7 @@ export class LiveIntake implements Intake {
 
   estimates(): { lowestBusy: number; highestIdle: number } {
     const now = this.context.clock.now();
-    let lowestBusy = Infinity;
+    let lowestBusy = this.isSubscribed ? Infinity : -Infinity;
     let highestIdle = -Infinity;
     for (const tap of this.taps) {
       const { queue, watermark } = tap.feed;
@@ -85,7 +90,6 @@ export class LiveIntake implements Intake {
   }
 
   frontiers(): readonly Frontier[] {
-    // A worker that is stopped while it subscribes still commits, and must not forget them.
     if (!this.isSubscribed) return this.stored;
     return this.taps.flatMap(({ feed }) => feed.watermark.frontier ?? []);
   }

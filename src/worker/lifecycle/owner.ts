@@ -96,7 +96,12 @@ export class Owner {
     scope.spawn(() => scope.until(() => shutdown.asked).then(() => loop.stop()));
     if (committer.progress?.shuffle?.stoppedAt !== undefined) loop.comeToRest();
     if (mode.kind !== 'files') {
-      scope.spawn(() => followRescale(context, state, () => loop.comeToRest()));
+      const comeToRest = (): Promise<void> => {
+        loop.comeToRest();
+        // The next layout's owners must hear of a stream that was lost.
+        return scope.until(() => intake.isDrained !== false);
+      };
+      scope.spawn(() => followRescale(context, state, comeToRest));
     }
     const { partition, layout } = claimed;
     if (partition === 0) scope.spawn(() => sweepOldBlocks(context, ids, committer));

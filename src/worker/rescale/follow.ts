@@ -23,7 +23,7 @@ interface Parts {
 export async function followRescale(
   context: Context,
   parts: Parts,
-  comeToRest: () => void,
+  comeToRest: () => Promise<void>,
 ): Promise<void> {
   const { scope, log, settings } = context;
   const { claimed, committer } = parts;
@@ -33,7 +33,7 @@ export async function followRescale(
     await scope.sleep(beatMsOf(settings));
   }
   log.info('Coming to rest for a rescale', { from: layout.partitions, to: request.to.partitions });
-  comeToRest();
+  await comeToRest();
   let savedHead: number | undefined;
   const cutFor: number[] = [];
   committer.control.provide('borders', () => ({ cutFor: [...cutFor] }));

@@ -40,6 +40,10 @@ export class PartitionIntake implements Intake {
     return (this.sources?.caughtUp ?? false) && this.troubleElsewhere() === undefined;
   }
 
+  get isDrained(): boolean {
+    return this.sources?.isDrained ?? true;
+  }
+
   get hasInputs(): boolean {
     return this.shuffle.hasMessages || this.mayTakeSources();
   }
