@@ -158,6 +158,10 @@ await benchmark(async () => {
     partitions: (folder) => onEmulators((env) => withPartitions(folder, env)),
   };
   for (const part of asked.length > 0 ? asked : Object.keys(parts)) {
+    assert.ok(
+      Object.hasOwn(parts, part),
+      `The parts are ${Object.keys(parts).join(', ')}, not ${part}.`,
+    );
     await inScratchFolder(parts[part]);
     console.log(`${part}: the totals are right`);
   }

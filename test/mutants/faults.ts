@@ -46,6 +46,7 @@ const TIME: Fault[] = [
     file: 'intake/source-watermark.ts',
     from: 'gap > STALL_MS',
     to: 'false',
+    test: ['worker/time.test.ts', 'waits after a start'],
   },
   {
     name: 'a broken stream does not hold the watermark',

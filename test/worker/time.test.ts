@@ -86,6 +86,24 @@ describe('time in which the worker was not listening is not quiet', () => {
     },
   );
 
+  it('waits after a start for a backlog that does not come with the first answer', async () => {
+    const job = await deploy(sessions);
+    const { cloud } = job;
+    const first = job.start();
+    job.visit(view('u1', '10:00'));
+    await job.until('10:01');
+    await cloud.stop(first);
+    await job.until('10:20');
+    cloud.pubsub.withholdsMs = 40 * MINUTE + 8 * SECOND;
+    job.visit(view('u1', '10:20'));
+    await job.until('11:00');
+    job.start();
+    await job.until('11:32');
+
+    expect(job.sessions()).toMatchObject([session('10:00', '10:20', 2)]);
+    expect(job.letters()).toEqual([]);
+  });
+
   it('notices a stream that has gone dead with no error, says so, and reconnects', async () => {
     const job = await deploy(sessions);
     job.start();
